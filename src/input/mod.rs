@@ -1,11 +1,19 @@
 //! From a file to a front end: reading, decoding, and telling the formats apart.
 
+mod decode;
+mod list;
+mod recognise;
+
+pub use decode::{decode, read};
+pub use list::inputs;
+pub use recognise::recognise;
+
 use crate::error::Diagnostic;
 use crate::limits::Limits;
 use crate::program::{Program, Site, Word};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 /// An input language.
@@ -87,28 +95,4 @@ pub struct Summary {
     pub ok: bool,
     /// `Never`, `Sometimes` or `Always`.
     pub observation: &'static str,
-}
-
-/// Reads and decodes a file, or standard input for `-`.
-pub fn read(path: &Path, limits: &Limits) -> Result<Text, Diagnostic> {
-    let name = path.display().to_string();
-    let bytes = std::fs::read(path).map_err(|cause| Diagnostic::new(&name, format!("cannot read: {cause}")))?;
-    decode(name, Some(path.to_owned()), &bytes, limits)
-}
-
-/// Decodes the bytes of a file, however it was saved.
-pub fn decode(name: String, path: Option<PathBuf>, bytes: &[u8], limits: &Limits) -> Result<Text, Diagnostic> {
-    if bytes.len() as u64 > limits.file_size {
-        return Err(Diagnostic::new(name, limits.file_too_large()));
-    }
-    Ok(Text { name, path, content: String::from_utf8_lossy(bytes).into() })
-}
-
-/// The format that the extension names, else the one that the content shows.
-pub fn recognise(text: &Text) -> Result<Format, Diagnostic> {
-    Ok(match Path::new(&text.name).extension().and_then(|extension| extension.to_str()) {
-        Some("c" | "i") => Format::C,
-        Some("litmus") => Format::Litmus,
-        _ => Format::Automata,
-    })
 }
