@@ -1,5 +1,12 @@
 //! Writes a program out as the checker sees it.
 
+mod automata;
+mod dot;
+mod infix;
+mod names;
+
+pub use infix::{command_text, expr_text};
+
 use crate::error::Diagnostic;
 use crate::program::Program;
 
@@ -15,6 +22,10 @@ pub enum Target {
     Dot,
 }
 
-pub fn write(program: &Program, _target: Target) -> Result<String, Diagnostic> {
-    Err(Diagnostic::new(&program.files[0].name, "programs cannot be exported yet"))
+pub fn write(program: &Program, target: Target) -> Result<String, Diagnostic> {
+    match target {
+        Target::C => Err(Diagnostic::new(&program.files[0].name, "programs cannot be exported as C yet")),
+        Target::Automata => Ok(automata::write(program)),
+        Target::Dot => Ok(dot::write(program)),
+    }
 }
