@@ -1,0 +1,202 @@
+//! The builtins, with their meaning on x86.
+
+use super::place::{Place, plus};
+use super::term::{converted, operate, word_type};
+use super::{Lowerer, Value};
+use crate::c::builtin::{Builtin, Change, SEQ_CST};
+use crate::c::draft::{Make, Product, Step};
+use crate::c::objects::control;
+use crate::c::tree::{Term, TermKind};
+use crate::c::types::{ADDRESS, Leaf, Signature, Type, size_of};
+use crate::program::{BinOp, Command, Expr, IntType, Label, Stop, Word};
+
+fn equal(a: Expr, b: Expr) -> Expr {
+    Expr::binary(BinOp::Eq, a, b)
+}
+
+impl Lowerer<'_, '_> {
+    pub(super) fn builtin(&mut self, builtin: &Builtin, arguments: &[Term], ty: &Type) -> Value {
+        match *builtin {
+            Builtin::Nondet => return self.any_value(ty, Label::Plain),
+            Builtin::Load => return self.value(&arguments[0]),
+            Builtin::Modify { change, yields_old } => return self.modify(arguments, change, yields_old),
+            Builtin::CompareExchange { writes_back, yields_old } => {
+                let (old, same) = self.compare_exchange(arguments, writes_back);
+                return if yields_old { old } else { vec![same] };
+            }
+            Builtin::Allocate { zeroed } => {
+                let size = self.scalar(&arguments[0]);
+                return vec![self.make(Product::Memory { element: self.allocating.clone(), zeroed }, size)];
+            }
+            Builtin::Fill | Builtin::Copy => return vec![self.fill_or_copy(arguments)],
+            Builtin::OwnHandle => return vec![Expr::Const(self.control.address())],
+            Builtin::Assert(ref text) => self.require(&arguments[0], Some(Stop::Error(text.clone()))),
+            Builtin::Assume => self.require(&arguments[0], None),
+            Builtin::Fail(ref text) => self.stop(Stop::Error(text.clone())),
+            Builtin::Halt => self.here = None,
+            Builtin::AtomicBegin => self.emit(Step::Begin, Label::Plain),
+            Builtin::AtomicEnd => self.emit(Step::End, Label::Plain),
+            Builtin::Show => self.emit(Step::Plain(Command::Noop), Label::Plain),
+            Builtin::Fence => {
+                let order = self.scalar(&arguments[0]);
+                self.fence_for(order);
+            }
+            Builtin::Store => self.atomic_store(arguments),
+            Builtin::Create => self.create(arguments),
+            Builtin::Join => self.join(arguments),
+            Builtin::Exit => {
+                let result = self.scalar(&arguments[0]);
+                self.finish(result);
+            }
+        }
+        self.nothing(ty)
+    }
+
+    /// Goes on only where the condition holds.
+    fn require(&mut self, condition: &Term, otherwise: Option<Stop>) {
+        let (holds, fails) = self.branch(condition);
+        if let Some(stop) = otherwise {
+            self.gather(fails);
+            self.stop(stop);
+        }
+        self.gather(holds);
+    }
+
+    fn fence_for(&mut self, order: Expr) {
+        let fenced = self.aside(equal(order, Expr::Const(SEQ_CST)), Self::fence);
+        self.gather(fenced);
+    }
+
+    fn atomic_store(&mut self, arguments: &[Term]) {
+        let (place, value, order) = (self.place(&arguments[0]), self.value(&arguments[1]), self.scalar(&arguments[2]));
+        self.write(&place, &arguments[0].ty, value);
+        self.fence_for(order);
+    }
+
+    fn modify(&mut self, arguments: &[Term], change: Change, yields_old: bool) -> Value {
+        let ty = &arguments[0].ty;
+        let (place, operand) = (self.place(&arguments[0]), self.value(&arguments[1]));
+        self.locked_if(true, |lowerer| {
+            let old = lowerer.read(&place, ty);
+            let apply = |op| operate(op, old[0].clone(), operand[0].clone(), IntType::WORD);
+            let fit = |word| vec![converted(word, IntType::WORD, word_type(ty))];
+            let new = match change {
+                Change::Exchange => operand.clone(),
+                Change::Apply(op) => fit(apply(op)),
+                Change::Nand => fit(Expr::binary(BinOp::BitXor, apply(BinOp::BitAnd), Expr::Const(-1))),
+            };
+            lowerer.write(&place, ty, new.clone());
+            if yields_old { old } else { new }
+        })
+    }
+
+    /// The value that was found, and whether it was the expected one.
+    fn compare_exchange(&mut self, arguments: &[Term], writes_back: bool) -> (Value, Expr) {
+        let [object, expected, desired] = [&arguments[0], &arguments[1], &arguments[2]];
+        let place = self.place(object);
+        let home = if writes_back { self.place(expected) } else { self.holding(expected) };
+        let desired = self.value(desired);
+        let wanted = self.read(&home, &expected.ty.unqualified());
+        let (old, same) = self.locked_if(true, |lowerer| {
+            let old = lowerer.read(&place, &object.ty);
+            let parts = old.iter().zip(wanted).map(|(found, wanted)| equal(found.clone(), wanted));
+            let same =
+                parts.reduce(|a, b| lowerer.kept_small(Expr::binary(BinOp::And, a, b))).unwrap_or(Expr::Const(1));
+            let same = if writes_back { lowerer.copy(same) } else { same };
+            let stored = lowerer.aside(same.clone(), |lowerer| lowerer.write(&place, &object.ty, desired));
+            lowerer.gather(stored);
+            (old, same)
+        });
+        if writes_back && home.is_in_memory() {
+            let failed = self
+                .aside(same.clone().negated(), |lowerer| lowerer.write(&home, &expected.ty.unqualified(), old.clone()));
+            self.gather(failed);
+        } else if writes_back {
+            // On success the register holds this value already.
+            self.write(&home, &expected.ty.unqualified(), old.clone());
+        }
+        (old, same)
+    }
+
+    fn make(&mut self, product: Product, operand: Expr) -> Expr {
+        let result = self.temporary(ADDRESS);
+        self.emit(Step::Make(Make { product, operand, result, loops: self.loops }), Label::Hidden);
+        Expr::Reg(result)
+    }
+
+    /// The handle is written first, as glibc does, so that the new thread may read it.
+    fn create(&mut self, arguments: &[Term]) {
+        let (place, pointer, argument) =
+            (self.place(&arguments[0]), self.scalar(&arguments[1]), self.scalar(&arguments[2]));
+        let fits = |signature: &Signature| signature.parameters.as_ref().is_none_or(|parameters| parameters.len() <= 1);
+        self.for_each_function(pointer, fits, |lowerer, function| {
+            let handle = lowerer.make(Product::Thread(function), argument.clone());
+            lowerer.quietly(|lowerer| lowerer.write_scalar(&place, ADDRESS, handle.clone()));
+            let name = &lowerer.unit.function(function).name;
+            lowerer.emit(Step::Plain(Command::Fence), Label::Text(format!("pthread_create {name}").into()));
+            lowerer
+                .hidden(Command::Store { address: plus(handle, Expr::Const(control::STARTED)), value: Expr::Const(1) });
+            lowerer.hidden(Command::Fence);
+        });
+    }
+
+    /// Hides the steps that `lower` adds.
+    fn quietly(&mut self, lower: impl FnOnce(&mut Self)) {
+        let first = self.draft.edges.len();
+        lower(self);
+        self.draft.edges[first..].iter_mut().for_each(|edge| edge.label = Label::Hidden);
+    }
+
+    fn join(&mut self, arguments: &[Term]) {
+        let handle = self.scalar(&arguments[0]);
+        self.hidden(Command::Fence);
+        let finished = self.load_control(handle.clone(), control::FINISHED);
+        self.emit(Step::Plain(Command::Assume(finished)), Label::Text("pthread_join".into()));
+        if let Some(target) = arguments.get(1) {
+            let place = self.place(target);
+            let wanted = if matches!(target.kind, TermKind::Deref(_)) { place.offset.clone() } else { Expr::Const(1) };
+            let delivered = self.aside(wanted, |lowerer| {
+                let result = lowerer.load_control(handle, control::RESULT);
+                lowerer.write_scalar(&place, ADDRESS, result);
+            });
+            self.gather(delivered);
+        }
+    }
+
+    /// `memset` and `memcpy` move the scalars of the type that their pointers had.
+    fn fill_or_copy(&mut self, arguments: &[Term]) -> Expr {
+        let [target, source, size] = [0, 1, 2].map(|index| self.scalar(&arguments[index]));
+        let pointees = arguments[..2].iter().filter_map(|pointer| pointer.uncast().ty.pointee());
+        let element = pointees.filter(|ty| !ty.is_void() && ty.size() > Some(0)).max_by_key(|ty| ty.size()).cloned();
+        let whole = [&target, &source].into_iter().find_map(|pointer| {
+            match self.world.objects.locate(pointer.as_const()?)? {
+                (object, 0) => Some(self.world.objects[object].ty.clone()).filter(|ty| !ty.is_void()),
+                _ => None,
+            }
+        });
+        let Some(leaves) = size.as_const().and_then(|size| self.leaves_within(&element.or(whole)?, size as u64)) else {
+            self.refuse(
+                "`memset` and `memcpy` are modelled only for a constant size and whole scalars of a known type",
+            );
+            return target;
+        };
+        let at = |pointer: &Expr, leaf: &Leaf| Place::memory(plus(pointer.clone(), Expr::Const(leaf.offset as Word)));
+        let byte = Expr::cast(IntType::unsigned(8), source.clone());
+        let repeated = Expr::binary(BinOp::Mul, byte, Expr::Const(0x0101_0101_0101_0101));
+        let value = |leaf: &Leaf| match arguments[1].ty.pointee() {
+            Some(_) => self.read_scalar(&at(&source, leaf), leaf.ty),
+            None => Expr::cast(leaf.ty, repeated.clone()),
+        };
+        let values: Vec<Expr> = leaves.iter().map(value).collect();
+        leaves.iter().zip(values).for_each(|(leaf, value)| self.write_scalar(&at(&target, leaf), leaf.ty, value));
+        target
+    }
+
+    /// The scalars in the first `size` bytes of an array of `element`, unless that splits one.
+    fn leaves_within(&mut self, element: &Type, size: u64) -> Option<Vec<Leaf>> {
+        let count = size.div_ceil(element.size().filter(|&size| size > 0)?);
+        let mut leaves = self.leaves(&element.clone().array(Some(count)));
+        leaves.retain(|leaf| leaf.offset < size);
+        leaves.iter().all(|leaf| leaf.offset + size_of(leaf.ty) <= size).then_some(leaves)
+    }
+}

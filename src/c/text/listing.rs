@@ -1,0 +1,191 @@
+//! The preprocessed program as a list of tokens, each with its place in the user's files.
+
+use super::lexer::{Kind, Lexer, Token};
+use super::library;
+use super::preprocess::{Expanded, line_marker};
+use crate::error::Diagnostic;
+use crate::limits::Limits;
+use crate::program::{Position, SourceFile};
+use rustc_hash::FxHashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Indexes the tokens of a [`Listing`].
+pub type At = usize;
+
+/// Generously many tokens for one instruction. More would only fill memory with a syntax tree.
+const TOKENS_PER_INSTRUCTION: usize = 2;
+
+pub struct Listing {
+    text: String,
+    tokens: Vec<Token>,
+    positions: Vec<Position>,
+    /// The tokens from here on are those of our own library.
+    pub library_start: At,
+    pub files: Vec<SourceFile>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Listing {
+    pub fn new(expanded: Expanded, main: SourceFile, limits: &Limits) -> Result<Listing, Diagnostic> {
+        let mut listing = Listing {
+            text: String::new(),
+            tokens: Vec::new(),
+            positions: Vec::new(),
+            library_start: 0,
+            files: vec![main],
+            warnings: Vec::new(),
+        };
+        listing.read(&expanded, limits)?;
+        listing.text = expanded.text;
+        listing.find_columns();
+        listing.library_start = listing.len();
+        listing.append(&library::needed_by((0..listing.len()).map(|at| listing.spelling(at))));
+        Ok(listing)
+    }
+
+    fn read(&mut self, expanded: &Expanded, limits: &Limits) -> Result<(), Diagnostic> {
+        let (mut file, mut shift) = (0, 0_u32);
+        let mut known = FxHashMap::default();
+        for token in Lexer::new(&expanded.text) {
+            let position = Position { file, line: token.line.wrapping_add(shift), column: 0 };
+            let spelling = &expanded.text[token.bytes.clone()];
+            if token.kind != Kind::Directive {
+                self.tokens.push(token);
+                self.positions.push(position);
+            } else if let Some(marker) = line_marker(spelling) {
+                shift = marker.line.wrapping_sub(token.line + 1);
+                if let Some(name) = marker.file {
+                    file = *known.entry(name).or_insert_with_key(|name| self.file_index(expanded.file(name)));
+                }
+            } else {
+                self.check_pragma(spelling, position);
+            }
+            if self.tokens.len() / TOKENS_PER_INSTRUCTION > limits.size {
+                return Err(self.diagnostic(position, limits.too_large()));
+            }
+        }
+        Ok(())
+    }
+
+    fn file_index(&mut self, file: Option<SourceFile>) -> u32 {
+        file.map_or(0, |file| {
+            self.files.push(file);
+            self.files.len() as u32 - 1
+        })
+    }
+
+    fn check_pragma(&mut self, directive: &str, position: Position) {
+        let mut words = directive.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+        if let (Some("pragma"), Some(name @ ("omp" | "pack"))) = (words.next(), words.next()) {
+            self.warnings.push(self.diagnostic(position, format!("`#pragma {name}` has no effect here")));
+        }
+    }
+
+    /// The preprocessor keeps lines but not columns. Tokens that a line starts or ends with get
+    /// their own columns, and those between get that of the first macro.
+    fn find_columns(&mut self) {
+        let written: Vec<Vec<Token>> = self.files.iter().map(|file| Lexer::new(&file.text).collect()).collect();
+        let mut start = 0;
+        while start < self.len() {
+            let Position { file, line, .. } = self.positions[start];
+            let count =
+                self.positions[start..].iter().take_while(|next| (next.file, next.line) == (file, line)).count();
+            let tokens = &written[file as usize];
+            let tokens = &tokens[tokens.partition_point(|token| token.line < line)..];
+            let tokens = &tokens[..tokens.partition_point(|token| token.line == line)];
+            self.align(start..start + count, tokens, &self.files[file as usize].text.clone());
+            start += count;
+        }
+    }
+
+    fn align(&mut self, line: Range<At>, written: &[Token], text: &Arc<str>) {
+        let Some(first) = written.first() else { return };
+        let mut offset = text[..first.bytes.start].rfind('\n').map_or(0, |newline| newline + 1);
+        let mut column = 1;
+        let columns = written.iter().map(|token| {
+            column += text[std::mem::replace(&mut offset, token.bytes.start)..token.bytes.start].chars().count() as u32;
+            column
+        });
+        let columns: Vec<u32> = columns.collect();
+        let same = |(at, token): &(At, &Token)| self.spelling(*at) == &text[token.bytes.clone()];
+        let prefix = line.clone().zip(written).take_while(same).count();
+        let suffix = line.clone().rev().zip(written[prefix..].iter().rev()).take_while(same).count();
+        for (index, at) in line.clone().enumerate() {
+            let from_end = line.end - at;
+            let source =
+                if index >= prefix && from_end <= suffix { written.len() - from_end } else { index.min(prefix) };
+            self.positions[at].column = columns[source.min(written.len() - 1)];
+        }
+    }
+
+    fn append(&mut self, text: &str) {
+        let base = self.text.len();
+        let end = self.positions.last().copied().unwrap_or_default();
+        for token in Lexer::new(text) {
+            self.tokens.push(Token { bytes: base + token.bytes.start..base + token.bytes.end, ..token });
+            self.positions.push(end);
+        }
+        self.text.push_str(text);
+    }
+
+    pub fn len(&self) -> usize {
+        self.tokens.len()
+    }
+
+    /// Empty past either end.
+    pub fn spelling(&self, at: At) -> &str {
+        self.get(at).unwrap_or("")
+    }
+
+    pub fn get(&self, at: At) -> Option<&str> {
+        self.tokens.get(at).map(|token| &self.text[token.bytes.clone()])
+    }
+
+    pub fn kind(&self, at: At) -> Option<Kind> {
+        self.tokens.get(at).map(|token| token.kind)
+    }
+
+    pub fn position(&self, at: At) -> Position {
+        self.positions.get(at).or(self.positions.last()).copied().unwrap_or_default()
+    }
+
+    /// The tokens on one line, spaced as they were written.
+    pub fn quote(&self, tokens: Range<At>) -> String {
+        let mut quoted = String::new();
+        for at in tokens.clone() {
+            if at > tokens.start && self.tokens[at - 1].bytes.end < self.tokens[at].bytes.start {
+                quoted.push(' ');
+            }
+            quoted.push_str(self.spelling(at));
+        }
+        quoted
+    }
+
+    /// What stands between the brackets after the name at `at`, before macros were expanded, if
+    /// the name itself came from no macro.
+    pub fn written_arguments(&self, at: At) -> Option<String> {
+        let Position { file, line, column } = self.position(at);
+        let text = &self.files[file as usize].text;
+        let line_start: usize = text.split_inclusive('\n').take(line.checked_sub(1)? as usize).map(str::len).sum();
+        let (offset, _) = text[line_start..].char_indices().nth(column.checked_sub(1)? as usize)?;
+        let rest = &text[line_start + offset..];
+        let tokens: Vec<Token> = Lexer::new(rest).take_while(|token| &rest[token.bytes.clone()] != ";").collect();
+        let spelling = |index: usize| tokens.get(index).map(|token| &rest[token.bytes.clone()]);
+        if spelling(0)? != self.spelling(at) || spelling(1)? != "(" {
+            return None;
+        }
+        let close = super::lexer::closing(spelling, 1)?;
+        let inside = &rest[tokens[1].bytes.end..tokens[close].bytes.start];
+        Some(inside.split_whitespace().collect::<Vec<_>>().join(" "))
+    }
+
+    pub fn error(&self, at: At, message: impl Into<String>) -> Diagnostic {
+        self.diagnostic(self.position(at), message.into())
+    }
+
+    fn diagnostic(&self, position: Position, message: String) -> Diagnostic {
+        let file = &self.files[position.file as usize];
+        Diagnostic::at(&file.name, &file.text, position.line, position.column, message)
+    }
+}

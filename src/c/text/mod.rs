@@ -1,0 +1,12 @@
+//! From the user's text to a syntax tree, with a way back from each token to its place.
+
+mod dialect;
+mod headers;
+pub mod lexer;
+mod library;
+mod listing;
+mod nesting;
+pub mod preprocess;
+
+pub use dialect::{AUTO_TYPE, SAME_AS_CONDITION, Syntax};
+pub use listing::{At, Listing};
