@@ -50,6 +50,11 @@ impl Diagnostic {
         Diagnostic::at(file, text, line as u32, column as u32, message)
     }
 
+    /// The file that it is about.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
     /// The diagnostic on one line, without the quoted source.
     pub(crate) fn headline(&self) -> String {
         match (self.line, self.column) {

@@ -8,6 +8,7 @@ mod expr;
 pub use command::Command;
 pub use expr::{BinOp, Expr, IntType, Word};
 
+use crate::error::Diagnostic;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -188,8 +189,29 @@ impl Program {
 
     /// Whether the front end would model more of the input at a larger bound.
     pub fn has_cuts(&self) -> bool {
-        let mut states = self.threads.iter().flat_map(|thread| &thread.states);
-        states.any(|state| matches!(state.stop, Some(Stop::Cut(_))))
+        self.stops().any(|stop| matches!(stop, Stop::Cut(_)))
+    }
+
+    /// Whether there is anything to reach. A C program with no assertion has no goal.
+    pub fn has_goal(&self) -> bool {
+        match self.goal {
+            Goal::None => false,
+            Goal::Final(_) => true,
+            Goal::Error => self.stops().any(|stop| matches!(stop, Stop::Error(_))),
+        }
+    }
+
+    pub fn stops(&self) -> impl Iterator<Item = &Stop> {
+        self.threads.iter().flat_map(|thread| &thread.states).filter_map(|state| state.stop.as_ref())
+    }
+
+    /// The refusal that a thread earns by reaching this state, if it cannot be modelled.
+    pub fn refusal(&self, thread: ThreadId, state: StateId) -> Option<Diagnostic> {
+        let State { stop: Some(Stop::Unsupported(reason)), position, .. } = self.thread(thread).state(state) else {
+            return None;
+        };
+        let file = &self.files[position.file as usize];
+        Some(Diagnostic::at(&file.name, &file.text, position.line, position.column, reason))
     }
 }
 

@@ -1,0 +1,78 @@
+//! Lazy TSO reachability: the paper's Algorithm 1, a decision procedure for acyclic programs.
+
+pub mod extend;
+
+use crate::encode::{Encoding, Mode, Sharing, Witness};
+use crate::engine::{Queries, Query};
+use crate::halt::Halt;
+use crate::program::{Program, ThreadId};
+use crate::semantics::Trace;
+use crate::unroll::Unrolled;
+
+/// How much laziness may cost before it ends in [`Halt::WorkSpent`].
+#[derive(Clone, Copy)]
+pub struct Patience {
+    /// Extensions, over all bounds.
+    pub rounds: u64,
+    /// Loads and stores.
+    pub events: usize,
+    /// Z3's work on one query.
+    pub work: u32,
+}
+
+/// A TSO computation to the goal, if there is one.
+pub fn reach(
+    program: &Program,
+    unrolled: &Unrolled,
+    queries: &Queries,
+    patience: Option<Patience>,
+) -> Result<Option<Trace>, Halt> {
+    // With no witness to ask for, there is one SC query and nothing to be impatient with.
+    let is_robust = Sharing::new(unrolled).rules_out_witnesses(unrolled);
+    let patience = patience.filter(|_| !is_robust);
+    if patience.is_some_and(|patience| unrolled.events() > patience.events) {
+        return Err(Halt::WorkSpent);
+    }
+    let work = patience.map(|patience| patience.work);
+    let mut encoding = Encoding::new(program, unrolled, if is_robust { Mode::Sc } else { Mode::Lazy }, &queries.stop)?;
+    loop {
+        let sc = Query { kind: "sc", assumptions: encoding.goal_query(), work };
+        if let Some(trace) = queries.ask(&mut encoding, &sc, |encoding, model| encoding.trace(model))? {
+            return Ok(Some(trace));
+        }
+        if patience.is_some_and(|patience| queries.tally.with(|tally| tally.rounds) >= patience.rounds) {
+            return Err(Halt::WorkSpent);
+        }
+        let Some(witness) = oracle(&mut encoding, queries, work)? else { return Ok(None) };
+        log_witness(program, &encoding, &witness, queries);
+        let extended =
+            extend::extend(encoding.dag(witness.attacker), &witness.path, !unrolled.must_end[witness.attacker]);
+        encoding.replace(witness.attacker, extended)?;
+    }
+}
+
+/// The robustness-based oracle of the paper's section 4.
+pub fn oracle(encoding: &mut Encoding, queries: &Queries, work: Option<u32>) -> Result<Option<Witness>, Halt> {
+    let Some(assumptions) = encoding.witness_query()? else { return Ok(None) };
+    let query = Query { kind: "witness", assumptions, work };
+    queries.ask(encoding, &query, |encoding, model| encoding.witness(model))?.transpose()
+}
+
+fn log_witness(program: &Program, encoding: &Encoding, witness: &Witness, queries: &Queries) {
+    let (bound, round) = queries.tally.with(|tally| {
+        tally.rounds += 1;
+        (tally.bound, tally.rounds)
+    });
+    let (thread, dag) = (program.thread(ThreadId::new(witness.attacker)), encoding.dag(witness.attacker));
+    let place = |index: usize| match dag.edge(witness.path[index]).origin {
+        Some(id) => format!("line {}", thread.transition(id).position.line),
+        None => "the end of an earlier extension".into(),
+    };
+    log::info!(
+        "bound {bound}: round {round}: witness in {}, which delays the store at {} past the load at {} ({} instructions)",
+        thread.name,
+        place(0),
+        place(witness.path.len() - 1),
+        witness.path.len()
+    );
+}
