@@ -1,0 +1,170 @@
+//! The fewest fences that make a goal unreachable or a program robust.
+//!
+//! A bad computation survives every fence except those between one of its stores and a load that
+//! overtakes it, so each one gives a set of sites of which any answer must have one. A smallest set
+//! that hits all such sets so far is tried next. Once it leaves no bad computation, nothing smaller can.
+
+mod hitting;
+
+use crate::ask::{self, decide, decide::Decision};
+use crate::engine::{Found, Queries};
+use crate::error::Diagnostic;
+use crate::halt::Halt;
+use crate::input::Source;
+use crate::options::Options;
+use crate::program::{Command, Label, Position, Program, Site, State, StateId, Transition};
+use crate::report::Answer;
+use crate::semantics::MemoryModel;
+use crate::trace::Execution;
+use std::sync::Arc;
+
+/// What fences are wanted for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Aim {
+    /// To make the goal unreachable
+    Goal,
+    /// To make every TSO computation equivalent to an SC one
+    Robustness,
+}
+
+pub struct Fence {
+    pub site: Site,
+    /// The threads that pass it.
+    pub threads: Vec<String>,
+    pub state: String,
+    pub file: String,
+    pub position: Position,
+    /// The source line, trimmed.
+    pub text: String,
+}
+
+/// A source with a fence at some of its sites.
+pub struct Fenced<'a> {
+    pub source: &'a dyn Source,
+    pub sites: &'a [Site],
+}
+
+impl Source for Fenced<'_> {
+    fn program(&self, bound: u32) -> Result<Arc<Program>, Diagnostic> {
+        let mut program = Program::clone(&*self.source.program(bound)?);
+        for thread in &mut program.threads {
+            let mut past_fence = vec![None; thread.states.len()];
+            let mut fences = Vec::new();
+            for (index, past) in past_fence.iter_mut().enumerate() {
+                let State { site, position, ref name, .. } = thread.states[index];
+                if site.is_some_and(|site| self.sites.contains(&site)) {
+                    let to = thread.add_state(State { name: name.clone(), position, ..State::default() });
+                    fences.push(Transition {
+                        from: StateId::new(index),
+                        to,
+                        command: Command::Fence,
+                        position,
+                        label: Label::Plain,
+                    });
+                    *past = Some(to);
+                }
+            }
+            thread.transitions.iter_mut().for_each(|t| t.from = past_fence[t.from.index()].unwrap_or(t.from));
+            thread.transitions.append(&mut fences);
+        }
+        Ok(Arc::new(program))
+    }
+
+    fn warnings(&self) -> Vec<Diagnostic> {
+        self.source.warnings()
+    }
+
+    fn with_fences(&self, sites: &[Site]) -> Result<String, Diagnostic> {
+        self.source.with_fences(&[self.sites, sites].concat())
+    }
+}
+
+pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
+    if aim == Aim::Goal {
+        let under_sc = Options { memory_model: MemoryModel::Sc, ..options.clone() };
+        if let Ok(found) = counterexample(decide::reachability(source, &under_sc, queries)?, options, queries) {
+            return Ok(Answer::Unfixable(ask::to_goal(found, MemoryModel::Sc)?));
+        }
+    }
+    let (mut needs, mut sites, mut known) = (Vec::new(), Vec::new(), Vec::new());
+    loop {
+        queries.tally.with(|tally| tally.completed = None);
+        let fenced = Fenced { source, sites: &sites };
+        let decision = match aim {
+            Aim::Goal => decide::reachability(&fenced, options, queries)?,
+            Aim::Robustness => decide::robustness(&fenced, options, queries)?,
+        };
+        let execution = match (counterexample(decision, options, queries), aim) {
+            (Ok(found), Aim::Goal) => ask::to_goal(found, MemoryModel::Tso)?,
+            (Ok(found), Aim::Robustness) => Execution::of_witness(found)?,
+            (Err(safe), _) => {
+                known.retain(|fence: &Fence| sites.contains(&fence.site));
+                known.sort_by_key(|fence| (fence.position, fence.site));
+                return Ok(Answer::Fenced { answer: Box::new(ask::goal_answer(safe, options)?), fences: known });
+            }
+        };
+        let need = need(&execution)?;
+        log::info!(
+            "{} fences leave a bad computation, which a fence at any of {} places stops",
+            sites.len(),
+            need.len()
+        );
+        for &site in &need {
+            known.retain(|fence| fence.site != site);
+            known.extend(describe(&execution.program, site));
+        }
+        needs.push(need);
+        sites = hitting::smallest(&needs, &queries.stop)?;
+    }
+}
+
+/// A real computation needs a fence even if it lies past the bound.
+fn counterexample(decision: Decision, options: &Options, queries: &Queries) -> Result<Found, Decision> {
+    match decision {
+        Decision::Found(found) => Ok(found),
+        Decision::Bounded(decide::Bounded { beyond: Some((found, bound)), .. }) => {
+            queries.tally.with(|tally| tally.bound = decide::bound_needed(&found, options).max(bound));
+            Ok(found)
+        }
+        safe => Err(safe),
+    }
+}
+
+/// The sites at which a fence would stop this computation.
+fn need(execution: &Execution) -> Result<Vec<Site>, Halt> {
+    let (program, overtaking) = (&execution.program, execution.overtaking_steps());
+    let mut sites = Vec::new();
+    for site in overtaking
+        .iter()
+        .filter_map(|&(thread, id)| program.thread(thread).state(program.thread(thread).transition(id).from).site)
+    {
+        if !sites.contains(&site) {
+            sites.push(site);
+        }
+    }
+    match overtaking.last() {
+        None => Err(Halt::Internal("a computation that SC does not allow has no overtaking load".into())),
+        Some(&(thread, id)) if sites.is_empty() => {
+            let Position { file, line, column } = program.thread(thread).transition(id).position;
+            let file = &program.files[file as usize];
+            let message =
+                "this load overtakes a store with no place between them to write a fence: split the statement";
+            Err(Diagnostic::at(&file.name, &file.text, line, column, message).into())
+        }
+        Some(_) => Ok(sites),
+    }
+}
+
+fn describe(program: &Program, site: Site) -> Option<Fence> {
+    let places = program
+        .threads
+        .iter()
+        .filter_map(|thread| Some((thread, thread.states.iter().find(|state| state.site == Some(site))?)));
+    let (threads, states): (Vec<_>, Vec<_>) = places.map(|(thread, state)| (thread.name.clone(), state)).unzip();
+    let State { name, position, .. } = *states.first()?;
+    let file = &program.files[position.file as usize];
+    let text = file.text.lines().nth((position.line as usize).wrapping_sub(1)).unwrap_or_default().trim().into();
+    Some(Fence { site, threads, state: name.clone(), file: file.name.clone(), position: *position, text })
+}

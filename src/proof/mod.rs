@@ -1,0 +1,173 @@
+//! Proofs for every bound, by explicit search of the cyclic program within a budget of states.
+//!
+//! The paper's argument comes first: the goal is unreachable under SC and the program has no
+//! witness. A program that is safe but not robust is then searched under TSO, with summarised
+//! buffers. Whatever a search cannot follow exactly or over-approximate makes it give up.
+
+mod attack;
+mod buffers;
+mod intern;
+mod points;
+mod reach;
+mod space;
+
+use crate::engine::{self, Found, SharedTally};
+use crate::halt::{Halt, StopFlag};
+use crate::input::Source;
+use crate::program::{Program, Stop, Word};
+use crate::semantics::{self, MemoryModel, Step, Trace};
+use crate::unroll::Purpose;
+use attack::Attack;
+use reach::Reach;
+use space::{Searched, Space};
+use std::collections::BTreeSet;
+
+/// Recursion, and threads or memory made in loops, are followed up to this bound.
+const DEEPEST_CUT: u32 = 32;
+
+/// The argument by which a verdict holds at every bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Proof {
+    /// Z3 found nothing within the bound, and no computation that passes it.
+    Exhausted,
+    /// Every state was visited.
+    AllStates,
+    /// The goal is unreachable under SC, and there is no witness.
+    Robust,
+    /// Every TSO state was covered, with buffers exact up to this length.
+    Summarised(usize),
+}
+
+#[derive(Debug)]
+pub enum Failure {
+    Budget,
+    Unhandled(&'static str),
+    /// A thread reached a cut.
+    Cut,
+    Halt(Halt),
+}
+
+impl From<Halt> for Failure {
+    fn from(halt: Halt) -> Failure {
+        Failure::Halt(halt)
+    }
+}
+
+pub enum Finding {
+    Proved(Proof),
+    /// A real computation to the goal, or a witness, in the program at this bound.
+    Found(Found, u32),
+    /// Says why.
+    Inconclusive(String),
+}
+
+pub struct Search<'a> {
+    pub model: MemoryModel,
+    pub budget: usize,
+    pub stop: &'a StopFlag,
+    pub tally: &'a SharedTally,
+}
+
+impl Search<'_> {
+    /// Tries to show that the goal is unreachable, or that the program is robust.
+    pub fn prove(&self, source: &dyn Source, purpose: Purpose) -> Result<Finding, Halt> {
+        let mut budget = self.budget;
+        for bound in engine::bounds(DEEPEST_CUT) {
+            let program = match source.program(bound) {
+                Ok(program) => program,
+                Err(refusal) => return Ok(Finding::Inconclusive(refusal.message)),
+            };
+            let mut space = Space::new(&program, purpose, budget, self.stop);
+            let result = match purpose {
+                Purpose::Reachability => unreachable(&mut space, self.model),
+                Purpose::Robustness => witness(&mut space).map(|trace| trace.ok_or(Proof::AllStates)),
+            };
+            self.tally.with(|tally| tally.states += space.visited);
+            budget = space.budget.saturating_sub(program.threads.iter().map(|thread| thread.states.len()).sum());
+            return Ok(match result {
+                Ok(Ok(trace)) => Finding::Found(Found { program: program.clone(), trace }, bound),
+                Ok(Err(proof)) => Finding::Proved(proof),
+                Err(Failure::Cut) if program.has_cuts() => continue,
+                Err(Failure::Cut) => break,
+                Err(Failure::Halt(halt)) => return Err(halt),
+                Err(Failure::Unhandled(reason)) => Finding::Inconclusive(reason.into()),
+                Err(Failure::Budget) => Finding::Inconclusive(format!(
+                    "its budget of {} states ran out (raise it with --proof-budget)",
+                    self.budget
+                )),
+            });
+        }
+        Ok(Finding::Inconclusive("recursion, allocation or thread creation may go on without limit".into()))
+    }
+
+    /// Every final valuation of the goal's observables, if the budget is enough.
+    pub fn final_states(&self, program: &Program) -> Result<Option<BTreeSet<Vec<Word>>>, Halt> {
+        let mut space = Space::new(program, Purpose::Reachability, self.budget, self.stop);
+        let mut rules = Reach::new(if self.model == MemoryModel::Sc { 0 } else { usize::MAX });
+        rules.finals = Some(BTreeSet::new());
+        let result = space.search(&mut rules);
+        self.tally.with(|tally| tally.states += space.visited);
+        match result {
+            Ok(Searched::Complete) => Ok(rules.finals),
+            Err(Failure::Halt(halt)) => Err(halt),
+            _ => Ok(None),
+        }
+    }
+}
+
+/// A computation to the goal, or else the proof that there is none.
+fn unreachable(space: &mut Space, model: MemoryModel) -> Result<Result<Trace, Proof>, Failure> {
+    match space.search(&mut Reach::new(0))? {
+        Searched::Target(trace) => return Ok(Ok(trace)),
+        Searched::Cut(_) => return Err(Failure::Cut),
+        Searched::Complete if model == MemoryModel::Sc => return Ok(Err(Proof::AllStates)),
+        Searched::Complete => {}
+    }
+    // The search with buffers may be the smaller one, so it keeps half of the budget.
+    let kept = space.budget / 2;
+    space.budget -= kept;
+    let is_robust = match Attack::new(space.program).is_possible(space.program).then(|| witness(space)) {
+        None | Some(Ok(None)) => true,
+        Some(Ok(Some(_)) | Err(Failure::Budget)) => false,
+        Some(Err(failure)) => return Err(failure),
+    };
+    space.budget += kept;
+    if is_robust { Ok(Err(Proof::Robust)) } else { with_buffers(space) }
+}
+
+/// Makes the exact part of the buffers longer for as long as only the summary reaches the goal.
+fn with_buffers(space: &mut Space) -> Result<Result<Trace, Proof>, Failure> {
+    let program = space.program;
+    let replayed = |trace: &Trace| semantics::replay(program, MemoryModel::Tso, trace).ok();
+    let mut exact = 2;
+    loop {
+        match space.search(&mut Reach::new(exact))? {
+            Searched::Complete => return Ok(Err(Proof::Summarised(exact))),
+            Searched::Target(trace) if replayed(&trace).is_some_and(|real| real.end.at_goal(program)) => {
+                return Ok(Ok(trace));
+            }
+            Searched::Cut(trace) if replayed(&trace).is_some() => return Err(Failure::Cut),
+            _ => exact = exact.saturating_mul(2),
+        }
+    }
+}
+
+fn witness(space: &mut Space) -> Result<Option<Trace>, Failure> {
+    let program = space.program;
+    let mut attack = Attack::new(program);
+    let is_whole = program.stops().all(|stop| matches!(stop, Stop::Error(_)));
+    if is_whole && !attack.is_possible(program) {
+        return Ok(None);
+    }
+    match space.search(&mut attack)? {
+        Searched::Complete => Ok(None),
+        Searched::Cut(_) => Err(Failure::Cut),
+        Searched::Target(mut trace) => {
+            let end = semantics::replay(program, MemoryModel::Tso, &trace).map_err(Halt::Internal)?.end;
+            for (thread, state) in program.thread_ids().zip(&end.threads) {
+                trace.steps.extend(state.buffer.iter().map(|_| Step::Flush { thread }));
+            }
+            Ok(Some(trace))
+        }
+    }
+}
