@@ -1,1 +1,7 @@
-fn main() {}
+//! The `lazytso-smt` command.
+
+mod cli;
+
+fn main() {
+    cli::run().leave()
+}

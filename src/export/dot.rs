@@ -83,7 +83,7 @@ fn edge_attributes(program: &Program, thread: &Thread, transition: &Transition) 
     }
 }
 
-fn quoted(text: &str) -> String {
+pub fn quoted(text: &str) -> String {
     let mut out = String::from('"');
     for c in text.chars().take(LONGEST_LABEL) {
         match c {

@@ -5,6 +5,7 @@ mod dot;
 mod infix;
 mod names;
 
+pub use dot::quoted;
 pub use infix::{command_text, expr_text};
 
 use crate::error::Diagnostic;

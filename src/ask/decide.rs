@@ -1,0 +1,157 @@
+//! One verdict from two searches: Z3 at growing bounds, and the proof search beside it.
+//!
+//! A proof ends the run, and so does a trace from Z3; the two cannot both exist. Any other end of
+//! one search waits for the other. So the verdict does not depend on which core finishes first.
+
+use super::supervise::Worker;
+use crate::engine::{self, Found, Hit, Outcome, Queries};
+use crate::flow::Loops;
+use crate::halt::{Halt, StopFlag};
+use crate::input::Source;
+use crate::options::{Engine, Options};
+use crate::program::Program;
+use crate::proof::{Finding, Proof, Search};
+use crate::semantics::Step;
+use crate::unroll::Purpose;
+use std::sync::Arc;
+
+/// The states that the proof search may visit before Z3 starts. They take less time than making a
+/// Z3 context, and settle most small programs.
+const HEAD_START: usize = 3_000;
+/// The proof search may take one state for this many bytes of `--memory-limit`.
+const BYTES_OF_LIMIT_PER_STATE: u64 = 512;
+
+pub enum Decision {
+    Found(Found),
+    Proved(Proof),
+    Bounded(Bounded),
+}
+
+pub struct Bounded {
+    pub program: Arc<Program>,
+    pub hits: Vec<Hit>,
+    /// A computation that the proof search found past the bound, and the bound of its program.
+    pub beyond: Option<(Found, u32)>,
+    /// Why the proof search found nothing.
+    pub unproved: Option<String>,
+}
+
+pub fn proof_search<'a>(options: &Options, budget: usize, stop: &'a StopFlag, queries: &'a Queries) -> Search<'a> {
+    let affordable = options.memory_limit.map_or(usize::MAX, |bytes| (bytes / BYTES_OF_LIMIT_PER_STATE) as usize);
+    Search {
+        model: options.memory_model,
+        budget: budget.min(options.proof_budget).min(affordable),
+        stop,
+        tally: &queries.tally,
+    }
+}
+
+/// Runs on a fresh thread, whose Z3 context an interrupt may spoil.
+fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Result<Outcome, Halt> {
+    std::thread::scope(|scope| {
+        Worker::start(scope, &options.limits, || engine::deepen(source, purpose, options, queries))?.finish()
+    })
+}
+
+pub fn reachability(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
+    let purpose = Purpose::Reachability;
+    // An engine that is asked for by name gets to decide what it can decide alone.
+    let needs_no_proof = options.engine != Engine::Auto && is_acyclic(&*source.program(0)?, options);
+    if !options.prove || needs_no_proof {
+        return combine(deepen(source, purpose, options, queries), None);
+    }
+    match proof_search(options, HEAD_START, &queries.stop, queries).prove(source, purpose)? {
+        // Someone who asks for the queries should get some, even of a program that is easy to prove.
+        Finding::Proved(proof) if queries.dump.is_some() => {
+            let first_bounds = Options { unroll: Some(options.unroll.unwrap_or(1).min(1)), ..options.clone() };
+            combine(deepen(source, purpose, &first_bounds, queries), Some(Finding::Proved(proof)))
+        }
+        Finding::Proved(proof) => Ok(Decision::Proved(proof)),
+        found @ Finding::Found(..) => combine(deepen(source, purpose, options, queries), Some(found)),
+        Finding::Inconclusive(_) => race(source, options, queries),
+    }
+}
+
+fn race(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
+    let (z3, proof_stop) = (Queries { stop: queries.stop.child(), ..queries.clone() }, queries.stop.child());
+    std::thread::scope(|scope| {
+        let prover = Worker::start(scope, &options.limits, || {
+            let finding =
+                proof_search(options, usize::MAX, &proof_stop, queries).prove(source, Purpose::Reachability)?;
+            if matches!(finding, Finding::Proved(_)) {
+                z3.stop.raise();
+            }
+            Ok(finding)
+        })?;
+        let outcome = deepen(source, Purpose::Reachability, options, &z3);
+        if matches!(outcome, Ok(Outcome::Found(_) | Outcome::Exhausted) | Err(Halt::Internal(_))) {
+            proof_stop.raise();
+        }
+        match prover.finish() {
+            Ok(finding) => combine(outcome, Some(finding)),
+            Err(Halt::Stopped) => queries.stop.poll().and_then(|()| combine(outcome, None)),
+            Err(halt) => Err(halt),
+        }
+    })
+}
+
+/// The explicit search goes first: it knows no bound, and its witness is as good as Z3's.
+pub fn robustness(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
+    let search = proof_search(options, usize::MAX, &queries.stop, queries);
+    match options.prove.then(|| search.prove(source, Purpose::Robustness)).transpose()? {
+        Some(Finding::Proved(proof)) => Ok(Decision::Proved(proof)),
+        Some(Finding::Found(found, bound)) => {
+            queries.tally.with(|tally| tally.bound = bound_needed(&found, options).max(bound));
+            Ok(Decision::Found(found))
+        }
+        finding => match combine(deepen(source, Purpose::Robustness, options, queries), finding)? {
+            Decision::Bounded(bounded) => match bounded.hits.iter().find_map(|hit| hit.unsupported(&bounded.program)) {
+                Some(refusal) => Err(refusal.into()),
+                None => Ok(Decision::Bounded(bounded)),
+            },
+            decided => Ok(decided),
+        },
+    }
+}
+
+fn combine(outcome: Result<Outcome, Halt>, finding: Option<Finding>) -> Result<Decision, Halt> {
+    match (outcome, finding) {
+        (Ok(Outcome::Found(_)), Some(Finding::Proved(_))) | (Ok(Outcome::Exhausted), Some(Finding::Found(..))) => {
+            Err(Halt::Internal("Z3 and the proof search disagree".into()))
+        }
+        (Err(halt @ Halt::Internal(_)), _) => Err(halt),
+        (_, Some(Finding::Proved(proof))) => Ok(Decision::Proved(proof)),
+        (Err(halt), _) => Err(halt),
+        (Ok(Outcome::Found(found)), _) => Ok(Decision::Found(found)),
+        (Ok(Outcome::Exhausted), _) => Ok(Decision::Proved(Proof::Exhausted)),
+        (Ok(Outcome::Bounded(program, hits)), finding) => {
+            let (beyond, unproved) = match finding {
+                Some(Finding::Found(found, bound)) => (Some((found, bound)), None),
+                Some(Finding::Inconclusive(reason)) => (None, Some(reason)),
+                _ => (None, None),
+            };
+            Ok(Decision::Bounded(Bounded { program, hits, beyond, unproved }))
+        }
+    }
+}
+
+fn is_acyclic(program: &Program, options: &Options) -> bool {
+    options.depth.is_none() && !program.has_cuts() && program.threads.iter().all(|thread| Loops::new(thread, 0).is_ok())
+}
+
+/// The most times that the computation goes round a loop.
+pub fn bound_needed(found: &Found, options: &Options) -> u32 {
+    let threads = found.program.thread_ids().filter_map(|id| {
+        let thread = found.program.thread(id);
+        let (loops, mut rounds) = (Loops::new(thread, options.limits.nesting).ok()?, Vec::new());
+        let counts = found.trace.steps.iter().filter_map(|step| match *step {
+            Step::Run { thread: mover, transition, .. } if mover == id => {
+                loops.advance(thread.transition(transition).from, thread.transition(transition).to, &mut rounds);
+                rounds.last().copied()
+            }
+            _ => None,
+        });
+        counts.max()
+    });
+    threads.max().unwrap_or(0)
+}

@@ -1,0 +1,122 @@
+//! The questions that the library answers, from a model to a report.
+
+pub mod decide;
+pub mod supervise;
+mod survey;
+
+use crate::engine::{Found, Queries, SharedTally};
+use crate::error::{Diagnostic, Error};
+use crate::fences::{self, Aim};
+use crate::halt::Halt;
+use crate::input::Source;
+use crate::model::Model;
+use crate::options::Options;
+use crate::program::Goal;
+use crate::report::{Answer, Question, Report};
+use crate::semantics::MemoryModel;
+use crate::trace::Execution;
+use decide::Decision;
+use std::time::Instant;
+
+/// Can the model reach its goal?
+pub fn check(model: &Model, options: &Options) -> Result<Report, Error> {
+    run(model, options, Question::Reachability, |source, options, queries| {
+        require_goal(source)?;
+        match source.survey() {
+            Some(survey) => survey::answer(source, survey, options, queries),
+            None => goal_answer(decide::reachability(source, options, queries)?, options),
+        }
+    })
+}
+
+/// Is every TSO computation of the model equivalent to an SC one? This needs no goal.
+pub fn robust(model: &Model, options: &Options) -> Result<Report, Error> {
+    require_tso(model, options)?;
+    run(model, options, Question::Robustness, |source, options, queries| {
+        match decide::robustness(source, options, queries)? {
+            Decision::Found(found) => Ok(Answer::Witness(Execution::of_witness(found)?)),
+            other => goal_answer(other, options),
+        }
+    })
+}
+
+/// What are the fewest fences that achieve `aim`? Without one, the aim is the goal if the model has
+/// one, and else robustness.
+pub fn fences(model: &Model, aim: Option<Aim>, options: &Options) -> Result<Report, Error> {
+    require_tso(model, options)?;
+    let has_goal =
+        supervise::with_stack(&options.limits, || model.source.program(0).map(|program| program.has_goal()))??;
+    let aim = aim.unwrap_or(if has_goal { Aim::Goal } else { Aim::Robustness });
+    run(model, options, Question::Fences(aim), move |source, options, queries| {
+        if aim == Aim::Goal {
+            require_goal(source)?;
+        }
+        fences::fewest(source, aim, options, queries)
+    })
+}
+
+fn require_tso(model: &Model, options: &Options) -> Result<(), Diagnostic> {
+    match options.memory_model {
+        MemoryModel::Tso => Ok(()),
+        MemoryModel::Sc => {
+            Err(Diagnostic::new(&model.name, "robustness and fences compare TSO with SC, so --mm sc does not apply"))
+        }
+    }
+}
+
+fn require_goal(source: &dyn Source) -> Result<(), Diagnostic> {
+    let program = source.program(0)?;
+    match program.goal {
+        Goal::None => Err(Diagnostic::new(
+            &program.files[0].name,
+            "there is no goal to reach: give the threads a `final` state, or ask `lazytso-smt robust`, which needs none",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// Replays a computation to the goal, and refuses the input if that ends where it cannot be modelled.
+pub fn to_goal(found: Found, model: MemoryModel) -> Result<Execution, Halt> {
+    let execution = Execution::to_goal(found, model)?;
+    match execution.end.failed(&execution.program).and_then(|(thread, state)| execution.program.refusal(thread, state))
+    {
+        Some(refusal) => Err(refusal.into()),
+        None => Ok(execution),
+    }
+}
+
+pub fn goal_answer(decision: Decision, options: &Options) -> Result<Answer, Halt> {
+    Ok(match decision {
+        Decision::Found(found) => Answer::Reached(to_goal(found, options.memory_model)?),
+        Decision::Proved(proof) => Answer::Proved(proof),
+        Decision::Bounded(bounded) => {
+            let needed = bounded.beyond.clone().map(|(found, bound)| {
+                let Execution { program, trace, .. } = to_goal(found, options.memory_model)?;
+                Ok::<_, Halt>(decide::bound_needed(&Found { program, trace }, options).max(bound))
+            });
+            Answer::bounded(&bounded, needed.transpose()?)
+        }
+    })
+}
+
+fn run(
+    model: &Model,
+    options: &Options,
+    question: Question,
+    job: impl FnOnce(&dyn Source, &Options, &Queries) -> Result<Answer, Halt> + Send + 'static,
+) -> Result<Report, Error> {
+    let (started, tally, source) = (Instant::now(), SharedTally::default(), model.source.clone());
+    let answer = match supervise::supervise(&model.name, options, &tally, move |options, queries| {
+        job(&*source, options, queries)
+    }) {
+        Ok(answer) => answer,
+        Err(Halt::GaveUp(reason)) => Answer::Unknown(reason),
+        Err(Halt::Input(diagnostic)) => return Err(diagnostic.into()),
+        Err(Halt::Internal(fault)) => return Err(Error::Internal(fault)),
+        Err(stray @ (Halt::Stopped | Halt::WorkSpent)) => {
+            return Err(Error::Internal(format!("a search ended with {stray:?}")));
+        }
+    };
+    let tally = tally.with(|tally| tally.clone());
+    Ok(Report { model: model.clone(), options: options.clone(), question, answer, tally, elapsed: started.elapsed() })
+}

@@ -1,0 +1,35 @@
+//! The command line: a thin layer over the library.
+
+mod args;
+mod batch;
+mod console;
+mod replay;
+mod status;
+mod sweep;
+
+use args::{Cli, Command};
+use batch::{Batch, Question};
+use clap::Parser;
+use lazytso_smt::{Error, Model};
+use status::Status;
+
+pub fn run() -> Status {
+    let cli = Cli::parse();
+    let result = std::panic::catch_unwind(|| match cli.command {
+        None => Batch::new(Question::Check, cli.check).run(),
+        Some(Command::Robust(check)) => Batch::new(Question::Robust, check).run(),
+        Some(Command::Fences { aim, output, check }) => Batch::new(Question::Fences { aim, output }, check).run(),
+        Some(Command::Sweep(sweep)) => sweep::run(&sweep),
+        Some(Command::Export(export)) => self::export(&export),
+        Some(Command::Replay(replay)) => replay::run(&replay),
+    });
+    result.map_or(Status::Fault, |result| result.unwrap_or_else(|error| console::fail(&error)))
+}
+
+fn export(args: &args::Export) -> Result<Status, Error> {
+    let output = args.output.as_deref().unwrap_or("-".as_ref());
+    console::refuse_to_overwrite(output, [args.file.as_path()])?;
+    let text = Model::read(&args.file, &args.input.options())?.export(args.to, args.unroll)?;
+    console::write_file(output, &text)?;
+    Ok(Status::Done)
+}
