@@ -10,6 +10,7 @@ mod link;
 mod literal;
 mod lower;
 mod objects;
+mod patch;
 mod text;
 mod tree;
 mod types;
@@ -23,6 +24,8 @@ use text::Listing;
 use text::preprocess::{Headers, Preprocessor};
 
 struct CSource {
+    preprocessor: Preprocessor,
+    headers: Headers,
     listing: Listing,
     unit: tree::Unit,
     limits: Limits,
@@ -33,13 +36,14 @@ struct CSource {
 pub fn parse(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diagnostic> {
     let preprocessor = Preprocessor::new(text, options);
     let expanded = preprocessor.run(&text.content, &Headers::new())?;
+    let headers = expanded.headers.clone();
     let main = SourceFile { name: text.name.clone(), text: text.content.clone() };
     let mut listing = Listing::new(expanded, main, &options.limits)?;
     let unit = check::check(&listing, options, preprocessor.needed)?;
     for label in options.error_labels.iter().filter(|label| !unit.error_labels.contains(*label)) {
         listing.warnings.push(Diagnostic::new(&text.name, format!("the program has no label `{label}`")));
     }
-    Ok(Box::new(CSource { listing, unit, limits: options.limits, uncut: OnceLock::new() }))
+    Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, uncut: OnceLock::new() }))
 }
 
 impl Source for CSource {
@@ -55,7 +59,7 @@ impl Source for CSource {
         self.listing.warnings.clone()
     }
 
-    fn with_fences(&self, _sites: &[Site]) -> Result<String, Diagnostic> {
-        Err(Diagnostic::new(&self.listing.files[0].name, "fences cannot be written into C yet"))
+    fn with_fences(&self, sites: &[Site]) -> Result<String, Diagnostic> {
+        patch::write(self, sites)
     }
 }

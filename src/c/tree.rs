@@ -67,7 +67,9 @@ pub struct Function {
 }
 
 pub struct Body {
+    /// Where the function's name is.
     pub at: At,
+    pub tokens: Range<At>,
     pub parameters: Vec<VariableId>,
     pub statement: Stmt,
     /// For each label, whether a `goto` below it leads to it.

@@ -220,7 +220,8 @@ impl<'a> Checker<'a> {
             let parameters = checker.bind_parameters(&definition.node)?;
             let statement = checker.function_statement(&definition.node.statement)?;
             let loop_labels = checker.finish_labels()?;
-            Ok(Body { at: checker.at(&definition.node.declarator), parameters, statement, loop_labels })
+            let tokens = checker.syntax.tokens(definition.node.statement.span);
+            Ok(Body { at: checker.at(&definition.node.declarator), tokens, parameters, statement, loop_labels })
         })?;
         self.unit.functions[id.index()].body = Some(body);
         Ok(())

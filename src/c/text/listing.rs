@@ -150,11 +150,15 @@ impl Listing {
         self.positions.get(at).or(self.positions.last()).copied().unwrap_or_default()
     }
 
+    pub fn follows_space(&self, at: At) -> bool {
+        self.tokens[at - 1].bytes.end < self.tokens[at].bytes.start
+    }
+
     /// The tokens on one line, spaced as they were written.
     pub fn quote(&self, tokens: Range<At>) -> String {
         let mut quoted = String::new();
         for at in tokens.clone() {
-            if at > tokens.start && self.tokens[at - 1].bytes.end < self.tokens[at].bytes.start {
+            if at > tokens.start && self.follows_space(at) {
                 quoted.push(' ');
             }
             quoted.push_str(self.spelling(at));
