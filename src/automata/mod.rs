@@ -7,6 +7,8 @@ mod fences;
 mod lines;
 mod lower;
 mod memory;
+#[cfg(test)]
+mod mutation_tests;
 mod parser;
 mod syntax;
 #[cfg(test)]

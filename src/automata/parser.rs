@@ -31,6 +31,22 @@ pub(super) fn file<'a>(text: &'a str, limits: &Limits) -> Parsed<File<'a>> {
     })
 }
 
+/// An instruction that lacks an operand takes the next keyword for a register, so the error shows
+/// only after it.
+fn with_swallowed_keyword(mut remark: Remark, thread: &Thread<'_>) -> Remark {
+    let mut swallowed = None;
+    for term in thread.transitions.last().into_iter().flat_map(|last| last.instruction.operands()) {
+        term.walk(&mut |part| match part {
+            Term::Name(name) if IN_THREAD.contains(&name.text) => swallowed = Some(*name),
+            _ => {}
+        });
+    }
+    if let Some(name) = swallowed {
+        remark.message += &format!("; the last instruction took {name} for a register: does it lack an operand?");
+    }
+    remark
+}
+
 /// Only a goal has `reg` and `mem`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
@@ -156,18 +172,22 @@ impl<'a> Reader<'a> {
         let name = self.tokens.operand("the thread's name")?;
         let mut thread =
             Thread { name, initials: vec![], finals: vec![], anywhere: None, stops: vec![], transitions: vec![] };
-        loop {
-            let keyword = self.tokens.keyword().ok_or_else(|| self.tokens.ended(&format!("`end` of thread {name}")))?;
-            if keyword.text == "end" {
-                break;
-            }
-            self.thread_entry(keyword, &mut thread)?;
-        }
+        self.thread_entries(&mut thread).map_err(|remark| with_swallowed_keyword(remark, &thread))?;
         if thread.initials.is_empty() {
             return Err(name.remark(format!("thread {name} has no `initial` state")));
         }
         self.file.threads.push(thread);
         Ok(())
+    }
+
+    fn thread_entries(&mut self, thread: &mut Thread<'a>) -> Parsed<()> {
+        loop {
+            match self.tokens.keyword() {
+                None => return Err(self.tokens.ended(&format!("`end` of thread {}", thread.name))),
+                Some(keyword) if keyword.text == "end" => return Ok(()),
+                Some(keyword) => self.thread_entry(keyword, thread)?,
+            }
+        }
     }
 
     fn thread_entry(&mut self, keyword: Token<'a>, thread: &mut Thread<'a>) -> Parsed<()> {

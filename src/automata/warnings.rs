@@ -16,7 +16,12 @@ pub fn find(file: &File<'_>, program: &Program) -> Vec<Diagnostic> {
     let mut found = Warnings { addresses, remarks: Vec::new(), left_out: 0 };
     for (written, thread) in file.threads.iter().zip(&program.threads) {
         found.repeats(written);
-        found.states(written, thread);
+        let (graph, before) = (Graph::new(thread), found.count());
+        found.ends(written, &graph);
+        // A slip that cuts off the final state too has been told already.
+        if found.count() == before {
+            found.orphans(written, &graph);
+        }
         found.registers(written, thread);
         if written.finals.is_empty() && thread.final_state.is_some() {
             found.add(written.name, || {
@@ -67,22 +72,28 @@ impl<'a> Graph<'a> {
         states.filter(move |&(index, _)| keep(index)).map(|(_, state)| state.name.as_str())
     }
 
+    fn dead_ends(&self) -> impl Iterator<Item = &'a str> {
+        self.names(|index| self.reached[index] && !self.has_exit[index])
+    }
+
+    fn orphans(&self) -> impl Iterator<Item = &'a str> {
+        self.names(|index| !self.reached[index] && self.has_exit[index] && !self.has_entry[index])
+    }
+
     /// Where the thread's code seems to start, for an initial state that leads nowhere.
     fn start_hint(&self, name: &str) -> String {
-        let entry = near_miss(name, self.names(|index| self.has_exit[index] && !self.has_entry[index]));
+        let entry = near_miss(name, self.orphans());
         suggestion(name, entry.or_else(|| near_miss(name, self.names(|index| self.has_exit[index]))))
     }
 
     /// Why a goal state is not reached: its name is misspelt, or a state's on the way is.
     fn end_hint(&self, state: StateId) -> String {
         let name = &self.thread.state(state).name;
-        let dead_ends = || self.names(|index| self.reached[index] && !self.has_exit[index]);
         if !self.has_entry[state.index()] {
             let reached = || near_miss(name, self.names(|index| self.reached[index]));
-            return suggestion(name, near_miss(name, dead_ends()).or_else(reached));
+            return suggestion(name, near_miss(name, self.dead_ends()).or_else(reached));
         }
-        let unreached = || self.names(|index| !self.reached[index] && self.has_exit[index] && !self.has_entry[index]);
-        let slip = dead_ends().take(MOST_SHOWN).find_map(|end| Some((end, near_miss(end, unreached())?)));
+        let slip = self.dead_ends().take(MOST_SHOWN).find_map(|end| Some((end, near_miss(end, self.orphans())?)));
         slip.map_or(String::new(), |(end, other)| {
             format!("; it ends at {}: did you mean {}?", quote(end), quote(other))
         })
@@ -98,6 +109,10 @@ impl Warnings<'_> {
         }
     }
 
+    fn count(&self) -> usize {
+        self.remarks.len() + self.left_out
+    }
+
     fn repeats(&mut self, written: &syntax::Thread<'_>) {
         for (keyword, states) in [("initial", &written.initials), ("final", &written.finals)] {
             let Some(last) = states.last() else { continue };
@@ -109,8 +124,8 @@ impl Warnings<'_> {
         }
     }
 
-    fn states(&mut self, written: &syntax::Thread<'_>, thread: &Thread) {
-        let graph = Graph::new(thread);
+    fn ends(&mut self, written: &syntax::Thread<'_>, graph: &Graph<'_>) {
+        let thread = graph.thread;
         let (name, initial) = (written.name, written.initials[written.initials.len() - 1]);
         let is_goal = thread.final_state == Some(thread.initial) || thread.state(thread.initial).stop.is_some();
         if !graph.has_exit[thread.initial.index()] && !(is_goal && thread.transitions.is_empty()) {
@@ -129,6 +144,19 @@ impl Warnings<'_> {
                 self.add(state, || {
                     let hint = graph.end_hint(StateId::new(index));
                     format!("thread {name} has no path from {initial} to {role} {state}{hint}")
+                });
+            }
+        }
+    }
+
+    /// States that start code which never runs.
+    fn orphans(&mut self, written: &syntax::Thread<'_>, graph: &Graph<'_>) {
+        let mut orphans: FxHashSet<_> = graph.orphans().collect();
+        for state in written.transitions.iter().map(|transition| transition.from) {
+            if orphans.remove(state.text) {
+                self.add(state, || {
+                    let hint = suggestion(state.text, graph.dead_ends());
+                    format!("no transition leads to {state}, so thread {} never gets there{hint}", written.name)
                 });
             }
         }
@@ -169,7 +197,7 @@ impl Warnings<'_> {
         let (Some(goal), Some(term), Goal::Final(condition)) = (&file.goal, file.condition(), &program.goal) else {
             return;
         };
-        let before = self.remarks.len();
+        let before = self.count();
         term.walk(&mut |part| {
             if let Term::Binary(operator, operands) = part
                 && let [Term::Name(name), Term::Number(_)] | [Term::Number(_), Term::Name(name)] = &**operands
@@ -180,7 +208,7 @@ impl Warnings<'_> {
                 });
             }
         });
-        if self.remarks.len() == before && condition.holds.as_const() == Some(0) {
+        if self.count() == before && condition.holds.as_const() == Some(0) {
             self.add(goal.keyword, || "the goal's condition is always false".to_owned());
         }
     }

@@ -1,9 +1,12 @@
 //! Writes a program out as the checker sees it.
 
 mod automata;
+mod c;
 mod dot;
 mod infix;
 mod names;
+#[cfg(test)]
+mod tests;
 
 pub use dot::quoted;
 pub use infix::{command_text, expr_text};
@@ -25,7 +28,7 @@ pub enum Target {
 
 pub fn write(program: &Program, target: Target) -> Result<String, Diagnostic> {
     match target {
-        Target::C => Err(Diagnostic::new(&program.files[0].name, "programs cannot be exported as C yet")),
+        Target::C => c::write(program),
         Target::Automata => Ok(automata::write(program)),
         Target::Dot => Ok(dot::write(program)),
     }
