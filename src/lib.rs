@@ -44,6 +44,8 @@ mod model;
 mod options;
 mod program;
 mod proof;
+#[cfg(test)]
+mod properties;
 mod report;
 mod semantics;
 mod solver;

@@ -109,10 +109,6 @@ impl<'p> Points<'p> {
         self.points.bytes() + 96 * self.actions.len() + 32 * self.after_load.len() + 16 * self.route_steps
     }
 
-    pub fn state(&self, point: Point) -> StateId {
-        StateId(self.points.get(point)[0] as u32)
-    }
-
     /// The first point. `steps` gets the local steps that lead to it.
     pub fn start(&mut self, steps: &mut Vec<Step>) -> Point {
         let mut point = vec![0; 1 + self.live.at(self.thread.initial.index()).len()];

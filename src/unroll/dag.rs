@@ -8,7 +8,10 @@ use std::ops::Range;
 
 id!(/** Indexes [`Dag::nodes`]. */ NodeId);
 id!(/** Indexes [`Dag::edges`]. */ EdgeId);
-id!(/** One run of an atomic section. It is entered at one node only. */ SectionId);
+
+/// One run of an atomic section, by the only node at which it is entered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SectionId(pub NodeId);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Node {

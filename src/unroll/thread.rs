@@ -108,7 +108,7 @@ impl Unroller<'_> {
         let node = NodeId::new(self.nodes.len());
         let section = match key.atomic {
             Atomic::Outside => None,
-            Atomic::Entering => Some(SectionId(node.0)),
+            Atomic::Entering => Some(SectionId(node)),
             Atomic::Inside(section) => Some(section),
         };
         self.nodes.push(Node { section, end: None });

@@ -1,0 +1,70 @@
+//! Fence sets work, and brute force finds no smaller one.
+
+use super::programs::programs;
+use super::proofs::search;
+use super::reference::STATES;
+use super::{check, parse};
+use crate::engine::Queries;
+use crate::fences::{self, Aim, Fenced};
+use crate::input::Source;
+use crate::options::Options;
+use crate::program::Site;
+use crate::proof::Finding;
+use crate::report::Answer;
+use crate::semantics::MemoryModel::{Sc, Tso};
+use crate::semantics::search::explore;
+use crate::unroll::Purpose;
+use proptest::prelude::*;
+use proptest::sample::select;
+
+fn subsets(sites: &[Site], size: usize) -> Vec<Vec<Site>> {
+    let Some(rest) = size.checked_sub(1) else { return vec![Vec::new()] };
+    let from = |first: usize| {
+        subsets(&sites[first + 1..], rest).into_iter().map(move |set| [vec![sites[first]], set].concat())
+    };
+    (0..sites.len()).flat_map(from).collect()
+}
+
+/// Whether the program has the fault that the fences are for. `None` where that takes too long.
+fn is_faulty(source: &dyn Source, aim: Aim) -> Option<bool> {
+    let (program, queries) = (source.program(0).unwrap(), Queries::default());
+    match aim {
+        Aim::Goal => explore(&program, Tso, STATES / 2).reaches_goal(&program),
+        Aim::Robustness => match search(Tso, &queries).prove(source, Purpose::Robustness).unwrap() {
+            Finding::Inconclusive(_) => None,
+            finding => Some(matches!(finding, Finding::Found(..))),
+        },
+    }
+}
+
+#[test]
+fn a_fence_set_works_and_no_smaller_one_does() {
+    let aims = select(&[Aim::Goal, Aim::Robustness][..]);
+    check("fences", 200, (programs(Just(true)), aims), |(random, aim), census| {
+        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let (source, program) = (&*model.source, model.source.program(0).unwrap());
+        let options = Options { unroll: Some(2), proof_budget: 100_000, ..Options::default() };
+        let (answer, fences) = match fences::fewest(source, aim, &options, &Queries::default()).unwrap() {
+            Answer::Fenced { answer, fences } => (answer, fences),
+            unfixable => {
+                prop_assert!(matches!(unfixable, Answer::Unfixable(_)));
+                prop_assert_ne!(explore(&program, Sc, STATES).reaches_goal(&program), Some(false));
+                return Ok(());
+            }
+        };
+        let found: Vec<Site> = fences.iter().map(|fence| fence.site).collect();
+        if matches!(*answer, Answer::Proved(_)) {
+            let written = parse(&source.with_fences(&found).unwrap());
+            prop_assert_ne!(is_faulty(&*written.source, aim), Some(true), "the fenced file is still faulty");
+        }
+        let sites: Vec<Site> =
+            program.threads.iter().flat_map(|thread| &thread.states).filter_map(|state| state.site).collect();
+        for fewer in found.len().checked_sub(1).map_or(Vec::new(), |size| subsets(&sites, size)) {
+            prop_assert_ne!(is_faulty(&Fenced { source, sites: &fewer }, aim), Some(false), "{:?} will do", fewer);
+        }
+        census.count("fences for a goal", aim == Aim::Goal && !found.is_empty());
+        census.count("fences for robustness", aim == Aim::Robustness && !found.is_empty());
+        census.count("two fences or more", found.len() > 1);
+        Ok(())
+    });
+}
