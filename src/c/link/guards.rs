@@ -173,7 +173,7 @@ impl<'a> Memory<'a> {
         let address = access.address;
         match access.direction {
             Direction::Store(value) => {
-                drop(pen.step(Step::Plain(Command::Store { address, value }), edge.label.clone()))
+                pen.step(Step::Plain(Command::Store { address, value }), edge.label.clone());
             }
             Direction::Load(reg) => {
                 pen.step(Step::Plain(Command::Load { reg, address }), edge.label.clone());

@@ -71,7 +71,7 @@ impl Origins {
                 result.add_offsets(a.shifted(b.number).chain(b.shifted(a.number)));
             }
             BinOp::Sub if b.offsets.is_empty() => {
-                drop(result.add_offsets(a.shifted(b.number.map(|grid| grid.times(-1)))))
+                result.add_offsets(a.shifted(b.number.map(|grid| grid.times(-1))));
             }
             _ => [a, b].into_iter().for_each(|operand| result.absorb_scrambled(operand)),
         }
