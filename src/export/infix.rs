@@ -18,17 +18,12 @@ pub fn command_text(program: &Program, thread: &Thread, command: &Command) -> St
         Command::Store { address, value } => format!("store {} = {}", infix.cell(address), infix.whole(value)),
         Command::Assign { reg, value } => format!("{} = {}", register(*reg), infix.whole(value)),
         Command::Havoc { reg, ty } => format!("{} = any {}", register(*reg), type_name(*ty)),
-        Command::Assume(condition) => format!("check {}", expr_text(program, thread, condition)),
+        Command::Assume(condition) => format!("check {}", infix.whole(condition)),
         Command::Fence => "mfence".to_owned(),
         Command::Noop => "noop".to_owned(),
         Command::Lock => "lock".to_owned(),
         Command::Unlock => "unlock".to_owned(),
     }
-}
-
-/// An expression over the registers of `thread`.
-pub fn expr_text(program: &Program, thread: &Thread, expr: &Expr) -> String {
-    Infix { program, register: &|reg| register_name(thread, reg) }.whole(expr)
 }
 
 /// A goal's condition: `t0:r == 0 && x == 1`.

@@ -9,7 +9,7 @@ mod names;
 mod tests;
 
 pub use dot::quoted;
-pub use infix::{command_text, expr_text};
+pub use infix::command_text;
 
 use crate::error::Diagnostic;
 use crate::program::Program;

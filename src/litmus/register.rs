@@ -41,6 +41,8 @@ pub enum Whole {
     /// Indexes [`GENERAL`].
     General(u8),
     Flag(Flag),
+    /// One of [`IDLE`].
+    Idle(&'static str),
     /// herd's `%name`: a register of its own.
     Symbolic(String),
 }
@@ -64,6 +66,8 @@ const GENERAL: [[&str; 4]; 16] = [
     ["r14", "r14d", "r14w", "r14b"],
     ["r15", "r15d", "r15w", "r15b"],
 ];
+/// herd lets the initial state and the formula name these. No instruction changes them.
+const IDLE: [&str; 2] = ["rip", "cs"];
 const HIGH_BYTES: [&str; 4] = ["ah", "bh", "ch", "dh"];
 
 /// `bits` bits of a whole register, from bit `shift` up.
@@ -96,9 +100,11 @@ impl Register {
         })
     }
 
-    pub fn flag(name: &str, arch: Arch) -> Option<Register> {
-        let (flag, _) = FLAGS.iter().find(|(_, known)| known.eq_ignore_ascii_case(name))?;
-        Some(Register::all_of(Whole::Flag(*flag), arch))
+    /// A register that no operand can name, in either case.
+    pub fn implicit(name: &str, arch: Arch) -> Option<Register> {
+        let flag = FLAGS.iter().find(|(_, known)| known.eq_ignore_ascii_case(name)).map(|&(flag, _)| Whole::Flag(flag));
+        let idle = IDLE.into_iter().find(|known| known.eq_ignore_ascii_case(name)).map(Whole::Idle);
+        flag.or(idle).map(|whole| Register::all_of(whole, arch))
     }
 
     /// As herd prints it.
@@ -106,6 +112,7 @@ impl Register {
         let name = match &self.whole {
             Whole::Symbolic(name) => return format!("%{name}"),
             Whole::Flag(flag) => return FLAGS[*flag as usize].1.to_owned(),
+            Whole::Idle(name) => name,
             Whole::General(index) if self.shift != 0 => HIGH_BYTES[usize::from(*index)],
             Whole::General(index) => GENERAL[usize::from(*index)][(64 / self.bits).ilog2() as usize],
         };

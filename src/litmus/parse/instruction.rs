@@ -26,6 +26,10 @@ pub fn instruction(input: &str, arch: Arch, row: At, cell: At) -> Parsed<'_, Ins
             operand.map(|_| (Operation::Inert("nop"), None)).parse(rest)?
         }
         Mnemonic::Inert(name) => (rest, (Operation::Inert(name), None)),
+        Mnemonic::CacheHint(name) => match operand(rest, arch)? {
+            (rest, (Operand::Memory(_), _)) => (rest, (Operation::Inert(name), None)),
+            _ => return refuse(start, format!("`{word}` takes a memory operand")),
+        },
         Mnemonic::Return => (rest, (Operation::Return, None)),
         Mnemonic::Fence => (rest, (Operation::Fence, None)),
         _ => {

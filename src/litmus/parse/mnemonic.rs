@@ -6,7 +6,10 @@ use crate::litmus::syntax::{Check, Operator, Relation};
 #[derive(Clone, Copy)]
 pub enum Mnemonic {
     Move,
-    Extend { from_bits: Option<u8>, signed: bool },
+    Extend {
+        from_bits: Option<u8>,
+        signed: bool,
+    },
     LoadAddress,
     MoveIf(Check),
     SetIf(Check),
@@ -18,6 +21,8 @@ pub enum Mnemonic {
     Return,
     Fence,
     Inert(&'static str),
+    /// Inert, with an address as its operand.
+    CacheHint(&'static str),
 }
 
 const OPERATORS: [(&str, Operator); 21] = [
@@ -46,6 +51,10 @@ const OPERATORS: [(&str, Operator); 21] = [
 
 /// `LFENCE` and `SFENCE` order only what TSO orders anyway. Neither drains the store buffer.
 const INERT: [&str; 6] = ["nop", "pause", "lfence", "sfence", "endbr32", "endbr64"];
+
+/// These move a cache line and no value. Loads may pass them, so they do not drain the buffer either.
+const CACHE_HINTS: [&str; 8] =
+    ["clflush", "clflushopt", "clwb", "prefetchw", "prefetchnta", "prefetcht0", "prefetcht1", "prefetcht2"];
 
 /// The instruction that a lower-case word names, and the size that its suffix gives.
 pub fn look_up(word: &str) -> Option<(Mnemonic, Option<u8>)> {
@@ -83,6 +92,7 @@ fn without_suffix(word: &str) -> Option<Mnemonic> {
         "mfence" => Mnemonic::Fence,
         _ => (OPERATORS.iter().find(|(name, _)| *name == word).map(|&(_, operator)| Mnemonic::Compute(operator)))
             .or_else(|| INERT.iter().find(|name| **name == word).map(|name| Mnemonic::Inert(name)))
+            .or_else(|| CACHE_HINTS.iter().find(|name| **name == word).map(|name| Mnemonic::CacheHint(name)))
             .or_else(|| conditional("j").map(|check| Mnemonic::Jump(Some(check))))
             .or_else(|| conditional("set").map(Mnemonic::SetIf))
             .or_else(|| conditional("cmov").map(Mnemonic::MoveIf))?,
@@ -113,7 +123,6 @@ pub fn refusal(word: &str) -> String {
     let lower = word.to_ascii_lowercase();
     let reason = match lower.as_str() {
         _ if lower.starts_with("movnt") => ": non-temporal accesses are outside TSO",
-        _ if lower.starts_with("clflush") || lower == "clwb" => ": caches and persistence are outside TSO",
         "cmpxchg8b" | "cmpxchg16b" => ": it is a mixed-size access",
         "rep" | "movs" | "movsb" | "movsw" | "movsd" | "movsl" | "movsq" => ": string operations are outside TSO",
         _ => "",

@@ -99,7 +99,7 @@ impl Grammar<'_> {
 
     fn state_register<'a>(&self, input: &'a str) -> Parsed<'a, Register> {
         let (rest, (percent, word)) = expect("a register", (opt(char('%')), name))(input)?;
-        match Register::general(word, self.arch).or_else(|| Register::flag(word, self.arch)) {
+        match Register::general(word, self.arch).or_else(|| Register::implicit(word, self.arch)) {
             Some(register) => Ok((rest, register)),
             None if percent.is_some() => Ok((rest, Register::all_of(Whole::Symbolic(word.to_owned()), self.arch))),
             None => refuse(input, format!("`{word}` is not a general register or flag of {:?}", self.arch)),

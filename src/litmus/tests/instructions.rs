@@ -24,7 +24,8 @@ fn only_mfence_and_locked_instructions_drain_the_buffer() {
     for drains in ["MFENCE", "LOCK ADD [@2],$0", "XCHG [@2],EBX", "XCHG EBX,[@2]", "LOCK XADD [@2],EBX", failing] {
         assert!(!reorders(drains), "{drains}");
     }
-    for does_not in ["LFENCE", "SFENCE", "PAUSE", "ADD [@2],$0", "XCHG EBX,ECX", "XADD [@2],EBX", "CMPXCHG [@2],EBX"] {
+    let unlocked = ["ADD [@2],$0", "XCHG EBX,ECX", "XADD [@2],EBX", "CMPXCHG [@2],EBX"];
+    for does_not in ["LFENCE", "SFENCE", "PAUSE", "CLFLUSH [@2]", "PREFETCHW [@]"].into_iter().chain(unlocked) {
         assert!(reorders(does_not), "{does_not}");
     }
 }
@@ -77,6 +78,7 @@ fn parts_of_a_register() {
     ends("X86_64", all_ones, "cmpl $0,%eax; cmovel %ebx,%eax", "0:rax=4294967295;");
     ends("X86_64", "uint64_t 0:rax=0x200000001", "movl %eax,(x)", "0:eax=1; [x]=1;");
     ends("X86_64", "int8_t x=-2; int64_t 0:rbx", "movzbl (x),%eax; movsbq (x),%rbx", "0:rax=254; 0:rbx=-2;");
+    ends("X86_64", "0:CS=3", "nop", "0:cs=3; 0:rip=0;");
     ends("X86", "0:EAX=0x1234", "XCHG AL,AH; MOVZX EBX,AL", "0:EAX=13330; 0:EBX=18;");
 }
 

@@ -1,0 +1,24 @@
+//! What both fuzz targets ask of a front end. `docs/input.md` says how to run them.
+
+use lazytso_smt::{Error, Format, Model, ReadOptions, Target};
+
+/// Any bytes are refused as bad input, or give a model whose export reads back.
+pub fn read(bytes: &[u8], format: Format) {
+    let mut options = ReadOptions::default();
+    options.format = Some(format);
+    // Small limits keep each run short, and are passed more often.
+    options.limits.size = 5000;
+    options.limits.nesting = 40;
+    let model = match Model::parse("fuzzed", bytes, &options) {
+        Ok(model) => model,
+        Err(Error::Input(diagnostic)) => return assert!(diagnostic.to_string().starts_with("fuzzed:")),
+        Err(fault) => panic!("{fault}"),
+    };
+    let exported = model.export(Target::Automata, 0).unwrap();
+    let mut options = ReadOptions::default();
+    options.format = Some(Format::Automata);
+    options.limits.nesting = 200;
+    if let Err(error) = Model::parse("exported", exported.as_bytes(), &options) {
+        panic!("{error}\n{exported}");
+    }
+}
