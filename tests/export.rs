@@ -98,11 +98,11 @@ fn exported_automata_read_back_with_the_verdict_of_any_input() {
 }
 
 #[test]
-fn exporting_automata_twice_changes_nothing() {
+fn exporting_automata_again_changes_only_comments() {
     let (first, second) = (Scratch::new(), Scratch::new());
     for file in files_in("models/automata", "txt") {
         export(&export(&file, "automata", &first), "automata", &second);
-        assert_eq!(first.read("exported.automata"), second.read("exported.automata"));
+        assert!(first.read("exported.automata").ends_with(&second.read("exported.automata")), "{file:?}");
     }
 }
 

@@ -6,11 +6,10 @@ use super::syntax::{
     Arithmetic, Choice, Declaration, File, Goal, Init, Instruction, Term, Thread, Token, Transition, Value,
 };
 use super::tokens::{Hash, Tokens, number, unexpected};
-use super::vocabulary::{Operator, VERSION, fits_int, type_named};
+use super::vocabulary::{Operator, TOP_LEVEL, VERSION, fits_int, type_named};
 use crate::limits::Limits;
 use crate::program::{Command, IntType, Stop, Word};
 
-const TOP_LEVEL: [&str; 7] = ["thread", "address", "array", "init", "goal", "version", "words"];
 const IN_THREAD: [&str; 8] = ["transition", "initial", "final", "end", "anywhere", "error", "unsupported", "cut"];
 const INSTRUCTIONS: [&str; 9] = ["write", "read", "mfence", "local", "check", "noop", "lock", "unlock", "any"];
 

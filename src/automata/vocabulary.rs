@@ -9,6 +9,9 @@ use nom::{IResult, Parser};
 /// The version of the additions to Trencher's format.
 pub const VERSION: i64 = 1;
 
+/// What may stand outside a thread.
+pub const TOP_LEVEL: [&str; 7] = ["thread", "address", "array", "init", "goal", "version", "words"];
+
 /// A binary operator as it is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Operator {

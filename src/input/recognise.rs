@@ -1,6 +1,7 @@
 //! Telling the formats apart.
 
 use super::{Format, Text};
+use crate::automata::vocabulary::TOP_LEVEL;
 use crate::error::Diagnostic;
 use std::path::Path;
 
@@ -40,7 +41,7 @@ pub(super) fn by_content(content: &str) -> Option<Format> {
         Some(Format::Automata)
     } else if content.lines().any(is_include) {
         Some(Format::C)
-    } else if lines.any(|line| is_automata_line(line, "transition", 4)) {
+    } else if lines.any(|line| is_automata_line(line, "transition", 4)) || is_free_form_automata(opening) {
         Some(Format::Automata)
     } else {
         ['(', '{', '}'].iter().all(|&mark| opening.contains(mark)).then_some(Format::C)
@@ -71,6 +72,13 @@ fn is_automata_line(line: &str, keyword: &str, least_words: usize) -> bool {
     words().next() == Some(keyword) && words().count() >= least_words && !code.contains([';', '{'])
 }
 
+/// Line ends mean nothing to automata, and their names may hold `;` and `{`.
+fn is_free_form_automata(opening: &str) -> bool {
+    let mut words = opening.split_whitespace().peekable();
+    words.peek().is_some_and(|first| TOP_LEVEL.contains(first))
+        && ["thread", "initial"].iter().all(|keyword| words.any(|word| word == *keyword))
+}
+
 fn is_include(line: &str) -> bool {
     let header = line.trim_start().strip_prefix("#include");
     header.is_some_and(|header| header.trim_start().starts_with(['<', '"']))
@@ -97,6 +105,7 @@ mod tests {
             ("AArch64 MP\n{}\n", Some(Format::Litmus)),
             ("# int main() { return 0; }\n#include <this>\nthread t\n", Some(Format::Automata)),
             ("thred t\ninitial a\ntransition a b noop\n", Some(Format::Automata)),
+            ("address f() thread {;} initial a transition a b noop end", Some(Format::Automata)),
             ("/*\nthread t\ntransition a b noop\n*/\nint main() { return 0; }\n", Some(Format::C)),
             ("#include \"all.h\"\n", Some(Format::C)),
             ("int transition;\nint main() {\ntransition = 1 + 2;\n}\n", Some(Format::C)),
