@@ -40,14 +40,22 @@ pub enum Builtin {
     /// Target, byte, size.
     Fill,
     /// Target, source, size.
-    Copy,
-    /// Object for the handle, function, argument.
+    Copy {
+        may_overlap: bool,
+    },
+    /// Two pointers, size.
+    Compare,
+    /// Function, argument, and maybe an object for the handle.
     Create,
     /// Handle, and maybe an object for the result.
     Join,
     /// Result.
     Exit,
     OwnHandle,
+    /// A number above 0 that no other thread has.
+    OwnNumber,
+    /// [`Unit::has_mutex_kinds`](super::tree::Unit::has_mutex_kinds)
+    HasMutexKinds,
     /// A step that only shows the library function in the trace.
     Show,
 }
@@ -68,12 +76,24 @@ const WITHOUT_EFFECT: &str = "printf fprintf vprintf vfprintf dprintf puts fputs
     sched_yield pthread_yield thrd_yield _mm_pause __builtin_ia32_pause _mm_lfence _mm_sfence __builtin_ia32_lfence \
     __builtin_ia32_sfence _mm_prefetch __builtin_prefetch atomic_signal_fence __atomic_signal_fence pthread_detach \
     pthread_attr_init pthread_attr_destroy pthread_attr_setdetachstate pthread_attr_setstacksize \
-    pthread_attr_setscope pthread_setconcurrency pthread_mutex_destroy pthread_mutexattr_init \
+    pthread_attr_setscope pthread_setconcurrency pthread_mutex_destroy \
     pthread_mutexattr_destroy pthread_cond_init pthread_cond_destroy pthread_condattr_init pthread_condattr_destroy \
-    pthread_spin_destroy pthread_rwlock_destroy pthread_barrier_destroy sem_destroy";
+    pthread_spin_destroy pthread_rwlock_destroy pthread_barrier_destroy sem_destroy \
+    fwrite write syslog warn warnx setlinebuf flockfile funlockfile thrd_sleep thrd_detach clock_nanosleep \
+    srand48 mtx_destroy cnd_init cnd_destroy pthread_key_delete tss_delete pthread_setaffinity_np sched_setaffinity \
+    pthread_attr_setaffinity_np pthread_setname_np pthread_setschedparam pthread_attr_setschedpolicy \
+    pthread_attr_setschedparam pthread_attr_setinheritsched pthread_attr_setguardsize pthread_mutexattr_setpshared \
+    pthread_mutexattr_setprotocol pthread_condattr_setclock pthread_condattr_setpshared pthread_rwlockattr_init \
+    pthread_rwlockattr_destroy pthread_barrierattr_init pthread_barrierattr_destroy __builtin_va_start \
+    __builtin_va_end __builtin_va_copy";
 
 pub fn is_without_effect(name: &str) -> bool {
     WITHOUT_EFFECT.split_ascii_whitespace().any(|known| known == name)
+}
+
+/// Whether the constant asks for a mutex that its owner may lock again.
+pub fn is_mutex_kind(name: &str) -> bool {
+    ["PTHREAD_MUTEX_RECURSIVE", "PTHREAD_MUTEX_ERRORCHECK", "mtx_recursive"].iter().any(|kind| name.starts_with(kind))
 }
 
 /// Whether the name keeps its meaning even where the program gives it a body.

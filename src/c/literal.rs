@@ -21,8 +21,11 @@ pub fn integer(literal: &Integer) -> Option<(Word, IntType)> {
     Some((value as Word, ty.unwrap_or(IntType::unsigned(64))))
 }
 
-/// The value of a plain character literal, given with its quotes.
+/// The value of a character literal, given with its quotes, unless it is wide and has an escape.
 pub fn character(literal: &str) -> Option<Word> {
+    if let ['L' | 'u' | 'U', '\'', wide, '\''] = literal.chars().collect::<Vec<_>>()[..] {
+        return Some(wide as Word);
+    }
     Some(match bytes(literal.strip_prefix('\'')?.strip_suffix('\'')?)[..] {
         [byte] => Word::from(byte as i8),
         ref several => IntType::INT.wrap(several.iter().fold(0, |word, &byte| word << 8 | Word::from(byte))),

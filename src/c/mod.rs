@@ -20,8 +20,8 @@ use crate::input::{ReadOptions, Source, Text};
 use crate::limits::Limits;
 use crate::program::{Program, Site, SourceFile};
 use std::sync::{Arc, OnceLock};
-use text::Listing;
 use text::preprocess::{Headers, Preprocessor};
+use text::{Listing, Standard};
 
 struct CSource {
     preprocessor: Preprocessor,
@@ -34,16 +34,24 @@ struct CSource {
 }
 
 pub fn parse(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diagnostic> {
-    let preprocessor = Preprocessor::new(text, options);
-    let expanded = preprocessor.run(&text.content, &Headers::new())?;
-    let headers = expanded.headers.clone();
-    let main = SourceFile { name: text.name.clone(), text: text.content.clone() };
-    let mut listing = Listing::new(expanded, main, &options.limits)?;
-    let unit = check::check(&listing, options, preprocessor.needed)?;
-    for label in options.error_labels.iter().filter(|label| !unit.error_labels.contains(*label)) {
-        listing.warnings.push(Diagnostic::new(&text.name, format!("the program has no label `{label}`")));
-    }
-    Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, uncut: OnceLock::new() }))
+    let list = |standard| {
+        let preprocessor = Preprocessor::new(text, options, standard);
+        let expanded = preprocessor.run(&text.content, &Headers::new())?;
+        let headers = expanded.headers.clone();
+        let main = SourceFile { name: text.name.clone(), text: text.content.clone() };
+        Ok((preprocessor, headers, Listing::new(expanded, main, &options.limits)?))
+    };
+    let check = |(preprocessor, headers, listing): (Preprocessor, Headers, Listing)| -> Result<Box<dyn Source>, _> {
+        let unit = check::check(&listing, options, preprocessor.needed)?;
+        Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, uncut: OnceLock::new() }))
+    };
+    let listed = list(Standard::Own)?;
+    let uses_own_headers = listed.0.needed && listed.2.files.iter().any(|file| file.name.starts_with('<'));
+    // What looks like the user's error may be a name that our small headers lack.
+    check(listed).or_else(|error| match uses_own_headers.then(|| list(Standard::System)) {
+        Some(Ok(listed)) => check(listed),
+        _ => Err(error),
+    })
 }
 
 impl Source for CSource {
@@ -56,7 +64,7 @@ impl Source for CSource {
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {
-        self.listing.warnings.clone()
+        [&self.listing.warnings[..], &self.unit.warnings].concat()
     }
 
     fn with_fences(&self, sites: &[Site]) -> Result<String, Diagnostic> {

@@ -3,8 +3,8 @@
 use super::builtin::Builtin;
 use super::text::At;
 use super::types::{Bits, Records, Type};
+use crate::error::Diagnostic;
 use crate::program::{BinOp, Site, Word, id};
-use std::collections::BTreeSet;
 use std::ops::{Range, RangeInclusive};
 
 id!(/** Indexes [`Unit::variables`]. */ VariableId);
@@ -20,8 +20,9 @@ pub struct Unit {
     /// Whether any thread is joined, and whether for its result.
     pub joins: bool,
     pub joins_for_result: bool,
-    /// Those of the user's error labels that the program has.
-    pub error_labels: BTreeSet<String>,
+    /// Whether recursive or error-checking mutexes are named. Plain ones need fewer accesses.
+    pub has_mutex_kinds: bool,
+    pub warnings: Vec<Diagnostic>,
     pub records: Records,
 }
 
@@ -179,6 +180,16 @@ impl Term {
         match &self.kind {
             Member(base, ..) | Index(base, _) => base.is_object(),
             kind => matches!(kind, Variable(_) | Deref(_) | Literal(..) | Unsupported(_)),
+        }
+    }
+
+    /// Whether its value is computed from something that cannot be modelled.
+    pub fn is_unsupported(&self) -> bool {
+        use TermKind::*;
+        match &self.kind {
+            Deref(inner) | Member(inner, ..) | Convert(inner) => inner.is_unsupported(),
+            Index(a, b) | Binary(_, a, b) => a.is_unsupported() || b.is_unsupported(),
+            kind => matches!(kind, Unsupported(_)) || self.ty.is_opaque(),
         }
     }
 

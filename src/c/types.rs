@@ -1,5 +1,6 @@
 //! C's types, laid out as on x86-64.
 
+use super::text::written_name;
 use crate::program::IntType;
 use std::sync::{Arc, RwLock};
 
@@ -340,18 +341,17 @@ impl Type {
 
 impl Field {
     fn step(&self) -> String {
-        if self.name.is_empty() { String::new() } else { format!(".{}", self.name) }
+        if self.name.is_empty() { String::new() } else { format!(".{}", written_name(&self.name)) }
     }
 }
 
 impl Layout {
-    /// Places `fields`, of which the bit-fields come with their widths, by the System V rules.
-    pub fn new(fields: Vec<Field>, is_union: bool, packed: bool) -> Layout {
+    /// Places `fields`, each with its alignment and the bit-fields with their widths, by the System V rules.
+    pub fn new(fields: Vec<(Field, u64)>, is_union: bool) -> Layout {
         let mut layout = Layout { is_union, alignment: 1, overlaps: is_union, ..Layout::default() };
         let (mut next_bit, mut end_bit) = (0_u64, 0);
-        for mut field in fields {
+        for (mut field, alignment) in fields {
             let size = field.ty.size().unwrap_or(0);
-            let alignment = if packed { field.ty.forced_alignment.max(1) } else { field.ty.alignment() };
             if is_union {
                 next_bit = 0;
             }

@@ -16,7 +16,7 @@ enum Family {
     Sync,
 }
 
-/// The family, and the name without its prefix and without a suffix that only gives a size.
+/// The family, and the name without its prefix and without `_explicit`.
 fn split(name: &str) -> Option<(Family, &str)> {
     let prefixes = [
         ("atomic_", Family::Standard),

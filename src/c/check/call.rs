@@ -107,7 +107,7 @@ impl Checker<'_> {
 
     /// The arguments from `first` on, which matter only for their side effects.
     pub(super) fn ignored(&mut self, call: &Named<'_>, first: usize) -> Checked<Vec<Term>> {
-        call.arguments.iter().skip(first).map(|argument| self.value(argument)).collect()
+        call.arguments.iter().skip(first).map(|argument| self.unused(argument)).collect()
     }
 
     /// The object that the argument points to, for the builtin alone to use. `&local` does not escape.
@@ -133,6 +133,9 @@ impl Checker<'_> {
     fn builtin(&mut self, call: &Named<'_>) -> Checked<Option<Term>> {
         for family in [Self::verifier_builtin, Self::thread_builtin, Self::library_builtin, Self::atomic_builtin] {
             if let Some(term) = family(self, call)? {
+                if matches!(term.kind, TermKind::Builtin(Builtin::Assert(_) | Builtin::Fail(_), _)) {
+                    self.goals.see_assertion();
+                }
                 return Ok(Some(term));
             }
         }
@@ -159,9 +162,8 @@ impl Checker<'_> {
             "reach_error" | "__VERIFIER_error" | "__builtin_unreachable" => {
                 step(Builtin::Fail(format!("call of {}", call.name)), Vec::new())
             }
-            "abort" | "exit" | "_exit" | "_Exit" | "quick_exit" | "__builtin_trap" | "__builtin_abort" => {
-                then(self.ignored(call, 0)?, step(Builtin::Halt, Vec::new()))
-            }
+            "abort" | "exit" | "_exit" | "_Exit" | "quick_exit" | "err" | "errx" | "__builtin_trap"
+            | "__builtin_abort" => then(self.ignored(call, 0)?, step(Builtin::Halt, Vec::new())),
             "__VERIFIER_atomic_begin" | "__CPROVER_atomic_begin" => step(Builtin::AtomicBegin, Vec::new()),
             "__VERIFIER_atomic_end" | "__CPROVER_atomic_end" => step(Builtin::AtomicEnd, Vec::new()),
             // TSO keeps the other three orders anyway.
@@ -171,6 +173,8 @@ impl Checker<'_> {
                 call.fence()
             }
             "__CPROVER_fence" => constant(0, Type::INT, call.at),
+            "__lazytso_has_mutex_kinds" => call.builtin(Builtin::HasMutexKinds, Vec::new(), Type::INT),
+            "__lazytso_thread_number" => call.builtin(Builtin::OwnNumber, Vec::new(), Type::INT),
             "__lazytso_show" => step(Builtin::Show, Vec::new()),
             "__lazytso_refuse" => unsupported(call.text(0).unwrap_or_default(), Type::VOID, call.at),
             name => {
@@ -190,13 +194,16 @@ impl Checker<'_> {
     fn thread_builtin(&mut self, call: &Named<'_>) -> Checked<Option<Term>> {
         let pointer = Type::VOID.pointer();
         Ok(Some(match call.name {
-            "pthread_create" => {
+            "pthread_create" | "thrd_create" => {
                 let handle = self.borrowed(call, 0, &Type::SIZE)?;
                 handle.root().into_iter().for_each(|id| self.unit.variables[id.index()].holds_threads = true);
-                let attributes = self.value(self.argument(call, 1)?)?;
-                let function = self.callee(self.argument(call, 2)?)?;
-                let arguments = vec![handle, self.convert(function, &pointer)?, self.argument_as(call, 3, &pointer)?];
-                then(vec![attributes], call.builtin(Builtin::Create, arguments, Type::INT))
+                let next = if call.name == "thrd_create" { 1 } else { 2 };
+                let attributes = (1..next).map(|index| self.unused(self.argument(call, index)?));
+                let attributes = attributes.collect::<Checked<_>>()?;
+                let function = self.callee(self.argument(call, next)?)?;
+                let function = self.convert(function, &pointer)?;
+                let arguments = vec![function, self.argument_as(call, next + 1, &pointer)?, handle];
+                then(attributes, call.builtin(Builtin::Create, arguments, Type::INT))
             }
             "pthread_join" => {
                 let mut arguments = vec![self.argument_as(call, 0, &Type::SIZE)?];
@@ -208,8 +215,10 @@ impl Checker<'_> {
                 self.unit.joins = true;
                 call.builtin(Builtin::Join, arguments, Type::INT)
             }
-            "pthread_exit" => call.builtin(Builtin::Exit, vec![self.argument_as(call, 0, &pointer)?], Type::VOID),
-            "pthread_self" => call.builtin(Builtin::OwnHandle, Vec::new(), Type::SIZE),
+            "pthread_exit" | "thrd_exit" => {
+                call.builtin(Builtin::Exit, vec![self.argument_as(call, 0, &pointer)?], Type::VOID)
+            }
+            "pthread_self" | "thrd_current" => call.builtin(Builtin::OwnHandle, Vec::new(), Type::SIZE),
             _ => return Ok(None),
         }))
     }
@@ -225,12 +234,24 @@ impl Checker<'_> {
                 let (count, size) = (self.argument_as(call, 0, &Type::SIZE)?, self.argument_as(call, 1, &Type::SIZE)?);
                 allocate(true, combine(BinOp::Mul, count, size, Type::SIZE))
             }
-            name @ ("memset" | "memcpy" | "memmove") => {
-                let (builtin, second) =
-                    if name == "memset" { (Builtin::Fill, Type::INT) } else { (Builtin::Copy, pointer.clone()) };
-                let types = [pointer.clone(), second, Type::SIZE].into_iter().enumerate();
+            name @ ("memset" | "memcpy" | "memmove" | "memcmp") => {
+                let (builtin, second, result) = match name {
+                    "memset" => (Builtin::Fill, Type::INT, pointer.clone()),
+                    "memcmp" => (Builtin::Compare, pointer.clone(), Type::INT),
+                    _ => (Builtin::Copy { may_overlap: name == "memmove" }, pointer.clone(), pointer.clone()),
+                };
+                let types = [pointer, second, Type::SIZE].into_iter().enumerate();
                 let arguments = types.map(|(index, ty)| self.argument_as(call, index, &ty)).collect::<Checked<_>>()?;
-                call.builtin(builtin, arguments, pointer)
+                call.builtin(builtin, arguments, result)
+            }
+            "bzero" => {
+                let (target, size) = (self.argument_as(call, 0, &pointer)?, self.argument_as(call, 1, &Type::SIZE)?);
+                call.builtin(Builtin::Fill, vec![target, truth(false), size], pointer)
+            }
+            "sprintf" | "snprintf" | "vsprintf" | "vsnprintf" => {
+                let warning = format!("`{}` only evaluates its arguments here, and writes nothing", call.name);
+                self.unit.warnings.push(self.listing.error(call.at, warning));
+                then(self.ignored(call, 0)?, truth(false))
             }
             _ if builtin::is_without_effect(call.name) => then(self.ignored(call, 0)?, truth(false)),
             _ if !call.name.starts_with("__builtin_") => return Ok(None),

@@ -52,14 +52,17 @@ impl Checker<'_> {
     /// `None` for a length that is known only at run time. Variables count with their first values,
     /// and are noted so that the array can be refused if they turn out to change.
     pub(super) fn array_length(&mut self, expression: &Node<ast::Expression>) -> Checked<Option<u64>> {
-        let term = self.value(expression)?;
+        let (term, relied_on) = (self.value(expression)?, self.relied_on.len());
         let length = fold(&term, &mut |id| {
             self.relied_on.push(id);
             self.unit.variable(id).first_value
         });
-        length
-            .map(|length| u64::try_from(length).or_else(|_| self.fail(term.at, "this length is negative")))
-            .transpose()
+        let Some(length) = length else {
+            self.relied_on.truncate(relied_on);
+            self.variable_length = Some(term);
+            return Ok(None);
+        };
+        u64::try_from(length).map(Some).or_else(|_| self.fail(term.at, "this length is negative"))
     }
 
     pub(super) fn static_assert(&mut self, assertion: &Node<ast::StaticAssert>) -> Checked<()> {

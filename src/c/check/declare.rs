@@ -3,8 +3,11 @@
 use super::constant::fold;
 use super::specifiers::{Declared, attributes, decayed, declared_name, is_auto_type};
 use super::{Checked, Checker, Symbol, stmt, unsupported};
-use crate::c::text::At;
-use crate::c::tree::{Body, Function, FunctionId, Initializer, Part, Stmt, StmtKind, Storage, Variable, VariableId};
+use crate::c::builtin::Builtin;
+use crate::c::text::{At, written_name};
+use crate::c::tree::{
+    Body, Function, FunctionId, Initializer, Part, Stmt, StmtKind, Storage, Term, TermKind, Variable, VariableId,
+};
 use crate::c::types::Type;
 use lang_c::ast::{self, DeclarationSpecifier, StorageClassSpecifier as Class};
 use lang_c::span::Node;
@@ -37,6 +40,7 @@ impl<'a> Checker<'a> {
         let mut steps = Vec::new();
         for each in declarators {
             let (declarator, at) = (&each.node.declarator, self.at(each));
+            self.variable_length = None;
             let Declared { name, ty, .. } = self.declarator(base.clone(), declarator)?;
             let name = name.unwrap_or("");
             steps.extend(self.relied_on.drain(..).map(|id| stmt::plain(StmtKind::RelyOn(id), at)));
@@ -52,11 +56,28 @@ impl<'a> Checker<'a> {
                     let refusal = unsupported("the `cleanup` attribute is not modelled", Type::VOID, at);
                     steps.push(stmt::plain(StmtKind::Evaluate(refusal), at));
                 }
+                if let Some(length) = self.variable_length.take().filter(|_| ty.size().is_none()) {
+                    steps.push(self.allocated(name, ty, length)?);
+                    continue;
+                }
                 let id = self.declare_variable(name, ty, specifiers);
                 steps.extend(self.define_variable(id, each.node.initializer.as_ref(), at)?);
             }
         }
         Ok(steps)
+    }
+
+    /// An array of variable length is memory from `alloca`.
+    fn allocated(&mut self, name: &str, ty: Type, length: Term) -> Checked<Stmt> {
+        let (at, pointer) = (length.at, decayed(ty.clone()));
+        if self.scopes.len() == 1 {
+            return self.fail(at, "an integer constant is needed here");
+        }
+        let kind = TermKind::Builtin(Builtin::Allocate { zeroed: false }, vec![self.scaled(length, &pointer)?]);
+        let memory = self.convert(Term { kind, ty: Type::VOID.pointer(), at }, &pointer)?;
+        let id = self.new_variable(name, ty.pointer(), Storage::Automatic);
+        self.bind(name, Symbol::Allocated(id));
+        Ok(stmt::plain(StmtKind::Declare(id, Some(vec![Part { offset: 0, bits: None, value: memory }])), at))
     }
 
     /// `__auto_type name = value`.
@@ -77,7 +98,7 @@ impl<'a> Checker<'a> {
 
     pub(super) fn new_variable(&mut self, name: &str, ty: Type, storage: Storage) -> VariableId {
         self.unit.variables.push(Variable {
-            name: name.to_owned(),
+            name: written_name(name),
             ty,
             storage,
             initializer: Vec::new(),
@@ -168,7 +189,7 @@ impl<'a> Checker<'a> {
             Some(&Symbol::Function(id)) => id,
             _ => {
                 let function =
-                    Function { name: name.to_owned(), ty: ty.clone(), body: None, escapes: 0, in_library: false };
+                    Function { name: written_name(name), ty: ty.clone(), body: None, escapes: 0, in_library: false };
                 self.unit.functions.push(function);
                 FunctionId::new(self.unit.functions.len() - 1)
             }
@@ -191,7 +212,11 @@ impl<'a> Checker<'a> {
         }
     }
 
-    pub(super) fn function_head(&mut self, definition: &'a Node<ast::FunctionDefinition>) -> Checked<FunctionId> {
+    pub(super) fn function_head(
+        &mut self,
+        definition: &'a Node<ast::FunctionDefinition>,
+        own: bool,
+    ) -> Checked<FunctionId> {
         let ast::FunctionDefinition { specifiers, declarator, .. } = &definition.node;
         let at = self.at(definition);
         let base = self.declaration_type(specifiers, at)?;
@@ -202,6 +227,10 @@ impl<'a> Checker<'a> {
             return self.fail(at, format!("`{name}` has a body but is not a function"));
         }
         let id = self.declare_function(name, ty.clone());
+        // Such a body is glibc's faster or hardened stand-in for a function that we know by name.
+        if !own && has_class(specifiers, Class::Extern) && has_attribute(specifiers, declarator, "gnu_inline") {
+            return Ok(id);
+        }
         let function = &mut self.unit.functions[id.index()];
         if self.definitions.insert(id, definition).is_some() && !function.in_library {
             return self.fail(at, format!("`{name}` is defined twice"));

@@ -2,7 +2,7 @@
 
 use super::specifiers::decayed;
 use super::{Checked, Checker, Symbol, constant, initializer, stmt, unsupported};
-use crate::c::builtin::FLOATS;
+use crate::c::builtin::{self, FLOATS};
 use crate::c::literal;
 use crate::c::text::At;
 use crate::c::tree::{Storage, Term, TermKind, VariableId};
@@ -65,12 +65,17 @@ impl Checker<'_> {
         Ok(match self.lookup(name).cloned() {
             Some(Symbol::Variable(id)) => self.variable(id, at),
             Some(Symbol::Function(id)) => {
+                self.goals.see_function(id);
                 self.want(id);
                 let function = &mut self.unit.functions[id.index()];
                 function.escapes += 1;
                 Term { kind: TermKind::Function(id), ty: function.ty.clone(), at }
             }
-            Some(Symbol::Constant(value, ty)) => constant(value, ty, at),
+            Some(Symbol::Allocated(id)) => self.deref(self.variable(id, at))?,
+            Some(Symbol::Constant(value, ty)) => {
+                self.unit.has_mutex_kinds |= builtin::is_mutex_kind(name);
+                constant(value, ty, at)
+            }
             Some(Symbol::Unsupported(reason, ty)) => unsupported(reason, ty, at),
             Some(Symbol::Broken(error)) => return Err(error),
             Some(Symbol::Type(_)) => return self.fail(at, format!("`{name}` is a type, not a value")),
@@ -103,7 +108,15 @@ impl Checker<'_> {
                 Some(value) => constant(value, Type::INT, at),
                 None => unsupported("wide characters are not modelled", Type::INT, at),
             },
-            _ => unsupported(format!("{FLOATS} are not modelled"), Type::new(Shape::Opaque(FLOATS, 8)), at),
+            ast::Constant::Float(float) => {
+                let size = match float.suffix.format {
+                    ast::FloatFormat::Float => 4,
+                    ast::FloatFormat::Double => 8,
+                    _ => 16,
+                };
+                unsupported(format!("{FLOATS} are not modelled"), Type::new(Shape::Opaque(FLOATS, size)), at)
+            }
+            ast::Constant::Integer(_) => unsupported("imaginary numbers are not modelled", Type::INT, at),
         })
     }
 
@@ -217,8 +230,15 @@ impl Checker<'_> {
 
     fn cast(&mut self, cast: &ast::CastExpression) -> Checked<Term> {
         let ty = self.type_name(&cast.type_name)?;
-        let operand = if ty.is_void() { self.term(&cast.expression)? } else { self.value(&cast.expression)? };
+        let operand = if ty.is_void() { self.unused(&cast.expression)? } else { self.value(&cast.expression)? };
         self.convert(operand, &ty)
+    }
+
+    /// An expression whose value goes nowhere. If it has no effect, it need not be one that we can model.
+    pub(super) fn unused(&mut self, expression: &Node<Expression>) -> Checked<Term> {
+        let effects = self.effects;
+        let term = self.term(expression)?;
+        Ok(if self.effects == effects && term.is_unsupported() { constant(0, Type::INT, term.at) } else { term })
     }
 
     pub(super) fn convert(&self, term: Term, ty: &Type) -> Checked<Term> {

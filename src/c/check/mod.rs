@@ -9,12 +9,13 @@ mod call;
 mod constant;
 mod declare;
 mod expr;
+mod goals;
 mod initializer;
 mod operators;
 mod specifiers;
 mod stmt;
 
-use super::text::{At, Listing, Syntax};
+use super::text::{At, LABEL_ADDRESS, Listing, Syntax};
 use super::tree::{FunctionId, Term, TermKind, Unit, VariableId};
 use super::types::Type;
 use crate::error::Diagnostic;
@@ -37,6 +38,8 @@ enum Symbol {
     Broken(Diagnostic),
     /// An object that cannot be modelled, for this reason.
     Unsupported(&'static str, Type),
+    /// An array of variable length, and the variable that points to it.
+    Allocated(VariableId),
 }
 
 #[derive(Default)]
@@ -61,6 +64,9 @@ struct Checker<'a> {
     effects: usize,
     /// The variables whose first values went into the lengths of arrays.
     relied_on: Vec<VariableId>,
+    /// The last length of an array that is known only at run time.
+    variable_length: Option<Term>,
+    goals: goals::Goals,
     /// Where a function is marked to run after `main`.
     destructor: Option<At>,
     /// Whether the main file holds only what the user wrote, and no headers.
@@ -83,15 +89,20 @@ pub fn check(listing: &Listing, options: &ReadOptions, strict: bool) -> Checked<
         body: stmt::Context::default(),
         effects: 0,
         relied_on: Vec::new(),
+        variable_length: None,
+        goals: goals::Goals::default(),
         destructor: None,
         strict,
     };
     checker.bind("__builtin_va_list", Symbol::Type(Type::VOID.pointer()));
+    checker.bind(LABEL_ADDRESS, Symbol::Unsupported("the address of a label is not modelled", Type::VOID.pointer()));
     syntax.unit.0.iter().try_for_each(|item| checker.external(item))?;
     checker.find_main()?;
     while let Some(function) = checker.pending.pop() {
+        checker.goals.current = Some(function);
         checker.function_body(function)?;
     }
+    checker.unit.warnings.extend(checker.goals.warnings(listing, options));
     Ok(checker.unit)
 }
 
@@ -106,15 +117,8 @@ impl<'a> Checker<'a> {
                 (self.declaration(declaration).map(drop), declarators.collect())
             }
             ExternalDeclaration::FunctionDefinition(definition) => {
-                let id = self.function_head(definition);
-                (
-                    id.map(|id| {
-                        if own {
-                            self.want(id)
-                        }
-                    }),
-                    vec![&definition.node.declarator],
-                )
+                let wanted = self.function_head(definition, own).map(|id| own.then_some(id));
+                (wanted.map(|id| id.into_iter().for_each(|id| self.want(id))), vec![&definition.node.declarator])
             }
         };
         match outcome {
@@ -136,7 +140,10 @@ impl<'a> Checker<'a> {
         match self.lookup("main") {
             Some(&Symbol::Function(main)) if self.definitions.contains_key(&main) => {
                 self.unit.entry.push(main);
-                self.unit.entry.clone().into_iter().for_each(|function| self.want(function));
+                for function in self.unit.entry.clone() {
+                    self.goals.see_function(function);
+                    self.want(function);
+                }
                 Ok(())
             }
             Some(Symbol::Broken(error)) => Err(error.clone()),

@@ -43,6 +43,10 @@ pub fn attributes(extensions: &[Node<ast::Extension>]) -> impl Iterator<Item = (
     })
 }
 
+fn is_packed(extensions: &[Node<ast::Extension>]) -> bool {
+    attributes(extensions).any(|(name, _)| name == "packed")
+}
+
 pub fn is_auto_type(specifier: &Node<DeclarationSpecifier>) -> bool {
     matches!(&specifier.node, DeclarationSpecifier::TypeSpecifier(Node { node: TypeSpecifier::TypeOf(of), .. })
         if matches!(&of.node, ast::TypeOf::Expression(Node { node: ast::Expression::Identifier(name), .. })
@@ -104,18 +108,29 @@ impl Checker<'_> {
             },
             [TypeSpecifier::TypeOf(of)] => match &of.node {
                 ast::TypeOf::Type(name) => self.type_name(name)?,
-                ast::TypeOf::Expression(expression) => self.term(expression)?.ty,
+                ast::TypeOf::Expression(expression) => self.type_of(expression)?,
             },
             _ => arithmetic(&keywords),
         };
         self.with_attributes(Type { atomic: ty.atomic || atomic, ..ty }, &extensions, at)
     }
 
+    /// The parser takes the name of a type for an expression here.
+    fn type_of(&mut self, expression: &Node<ast::Expression>) -> Checked<Type> {
+        if let ast::Expression::Identifier(name) = &expression.node
+            && let Some(Symbol::Type(ty)) = self.lookup(&name.node.name)
+        {
+            return Ok(ty.clone());
+        }
+        Ok(self.term(expression)?.ty)
+    }
+
     fn with_attributes(&mut self, mut ty: Type, extensions: &[Node<ast::Extension>], at: At) -> Checked<Type> {
         for attribute in attributes(extensions) {
             match (attribute, ty.integer()) {
                 (("aligned", []), _) => ty.forced_alignment = 16,
-                (("aligned", [alignment]), _) => match self.constant(alignment)? as u64 {
+                ((name @ ("aligned" | "alignas"), [alignment]), _) => match self.alignment(name, alignment)? {
+                    0 => {}
                     bytes if bytes.is_power_of_two() && bytes < LARGEST_TYPE => ty.forced_alignment = bytes,
                     _ => return self.fail(at, "an alignment must be a power of two"),
                 },
@@ -137,6 +152,15 @@ impl Checker<'_> {
         Ok(ty)
     }
 
+    /// `_Alignas(x)` arrives as `alignas(sizeof(x))`.
+    fn alignment(&mut self, attribute: &str, argument: &Node<ast::Expression>) -> Checked<u64> {
+        Ok(match (attribute, &argument.node) {
+            ("alignas", ast::Expression::SizeOfTy(name)) => self.type_name(&name.node.0)?.alignment(),
+            ("alignas", ast::Expression::SizeOfVal(bytes)) => self.constant(&bytes.node.0)? as u64,
+            _ => self.constant(argument)? as u64,
+        })
+    }
+
     fn tag(&self, name: &str) -> Option<&Type> {
         self.scopes.iter().rev().find_map(|scope| scope.tags.get(name))
     }
@@ -154,30 +178,51 @@ impl Checker<'_> {
         }
         if let (Some(members), Shape::Record(slot)) = (members, &ty.shape) {
             let mut fields = Vec::new();
-            members.iter().try_for_each(|member| self.member(member, &mut fields))?;
+            members.iter().try_for_each(|member| self.member(member, is_packed(extensions), &mut fields))?;
             if ty.layout().is_some() {
                 return self.fail(at, "this struct is defined inside itself");
             }
-            let packed = attributes(extensions).any(|(name, _)| name == "packed");
-            let mut layout = Layout::new(fields, record.node.kind.node == ast::StructKind::Union, packed);
+            // glibc's opaque types are unions around an array of bytes. Our library uses them as ints.
+            if let [.., (bytes, _), (last, _)] = &mut fields[..]
+                && (bytes.name.as_str(), last.name.as_str()) == ("__size", "__align")
+            {
+                bytes.ty = Type::INT.array(bytes.ty.size().map(|size| size / 4));
+            }
+            let mut layout = Layout::new(fields, record.node.kind.node == ast::StructKind::Union);
             layout.align_to(self.with_attributes(Type::VOID, extensions, at)?.forced_alignment);
             slot.define(Some(layout));
         }
         self.within_limits(ty, at)
     }
 
-    fn member(&mut self, member: &Node<ast::StructDeclaration>, fields: &mut Vec<Field>) -> Checked<()> {
+    fn member(
+        &mut self,
+        member: &Node<ast::StructDeclaration>,
+        packed: bool,
+        fields: &mut Vec<(Field, u64)>,
+    ) -> Checked<()> {
         let at = self.at(member);
         let member = match &member.node {
             ast::StructDeclaration::Field(member) => &member.node,
             ast::StructDeclaration::StaticAssert(assertion) => return self.static_assert(assertion),
         };
         let base = self.member_type(&member.specifiers, at)?;
+        let most = self.listing.packing(at).unwrap_or(u64::MAX);
+        let mut add = |field: Field, packed: bool| {
+            let alignment = if packed { field.ty.forced_alignment.max(1) } else { field.ty.alignment() };
+            fields.push((field, alignment.min(most)));
+        };
         if member.declarators.is_empty() && base.layout().is_some() {
-            fields.push(Field { name: String::new(), ty: base.clone(), offset: 0, bits: None });
+            add(Field { name: String::new(), ty: base.clone(), offset: 0, bits: None }, packed);
         }
+        let has_attributes = member.specifiers.iter().any(|word| matches!(word.node, SpecifierQualifier::Extension(_)));
         for each in &member.declarators {
-            let Declared { name, ty, .. } = self.optional_declarator(base.clone(), each.node.declarator.as_ref())?;
+            let declarator = each.node.declarator.as_ref();
+            let Declared { name, mut ty, .. } = self.optional_declarator(base.clone(), declarator)?;
+            // In `alignas(64) T *p` it is the pointer that is aligned.
+            if has_attributes {
+                ty.forced_alignment = ty.forced_alignment.max(base.forced_alignment);
+            }
             let width = each.node.bit_width.as_ref().map(|width| self.constant(width)).transpose()?;
             if width.is_some_and(|width| !ty.integer().is_some_and(|int| (0..=int.bits.into()).contains(&width))) {
                 return self.fail(at, "this bit-field does not fit its type");
@@ -187,7 +232,10 @@ impl Checker<'_> {
             }
             let bits = width.map(|width| Bits { shift: 0, width: width as u8 });
             let name = name.filter(|_| width != Some(0)).unwrap_or("").to_owned();
-            fields.push(Field { name, ty, offset: 0, bits });
+            add(
+                Field { name, ty, offset: 0, bits },
+                packed || declarator.is_some_and(|it| is_packed(&it.node.extensions)),
+            );
         }
         Ok(())
     }
@@ -198,6 +246,8 @@ impl Checker<'_> {
             return Ok(known.clone());
         }
         let (mut value, mut least, mut most): (Word, _, _) = (-1, 0, 0);
+        // glibc defines one kind of mutex by another, which is no use of it.
+        let has_mutex_kinds = self.unit.has_mutex_kinds;
         for enumerator in &enumeration.enumerators {
             value = match &enumerator.node.expression {
                 Some(expression) => self.constant(expression)?,
@@ -207,7 +257,8 @@ impl Checker<'_> {
             let ty = [IntType::INT, IntType::unsigned(32)].into_iter().find(|ty| ty.wrap(value) == value);
             self.bind(&enumerator.node.identifier.node.name, Symbol::Constant(value, ty.map_or(Type::LONG, Type::int)));
         }
-        let narrowest = if attributes(extensions).any(|(name, _)| name == "packed") { 8 } else { 32 };
+        self.unit.has_mutex_kinds = has_mutex_kinds;
+        let narrowest = if is_packed(extensions) { 8 } else { 32 };
         let candidates = [8, 16, 32].map(|bits| IntType { bits, signed: least < 0 });
         let fits = |ty: &IntType| ty.bits >= narrowest && ty.wrap(least) == least && ty.wrap(most) == most;
         let ty = Type::int(candidates.into_iter().find(fits).unwrap_or(IntType { bits: 64, signed: least < 0 }));

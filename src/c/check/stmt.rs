@@ -210,8 +210,30 @@ impl Checker<'_> {
                 vec![self.case(Some(bounds), at)?]
             }
         };
-        steps.push(self.statement(&labeled.statement, gap)?);
+        let mut statement = self.statement(&labeled.statement, gap)?;
+        if self.listing.spelling(at).starts_with("__CPROVER_ASYNC") {
+            statement = plain(StmtKind::Evaluate(self.in_new_thread(statement)?), at);
+        }
+        steps.push(statement);
         Ok(StmtKind::Block(steps))
+    }
+
+    /// CBMC's `__CPROVER_ASYNC_1: f(argument);`.
+    fn in_new_thread(&mut self, statement: Stmt) -> Checked<Term> {
+        let at = statement.at;
+        match statement.kind {
+            StmtKind::Evaluate(Term { kind: TermKind::Call(callee, mut arguments), .. })
+                if arguments.len() <= 1 && arguments.iter().all(|argument| argument.ty.scalar().is_some()) =>
+            {
+                let argument = arguments.pop().unwrap_or(constant(0, Type::INT, at));
+                let arguments = vec![*callee, self.convert(argument, &Type::VOID.pointer())?];
+                Ok(Term { kind: TermKind::Builtin(Builtin::Create, arguments), ty: Type::INT, at })
+            }
+            _ => {
+                let reason = "`__CPROVER_ASYNC` is modelled only before a call with at most one argument";
+                Ok(unsupported(reason, Type::VOID, at))
+            }
+        }
     }
 
     fn named_label(&mut self, name: &str, at: At) -> Checked<Vec<Stmt>> {
@@ -219,15 +241,12 @@ impl Checker<'_> {
         if std::mem::replace(&mut self.body.labels[index].placed, true) {
             return self.fail(at, format!("the label `{name}` is defined twice"));
         }
-        let effect = if self.error_labels.iter().any(|label| label == name) {
-            self.unit.error_labels.insert(name.to_owned());
+        self.goals.see_label(name);
+        let effect = self.error_labels.iter().any(|label| label == name).then(|| {
+            self.goals.see_assertion();
             let failure = Builtin::Fail(format!("error label {name}"));
-            Some(Term { kind: TermKind::Builtin(failure, Vec::new()), ty: Type::VOID, at })
-        } else {
-            let refusal =
-                || unsupported("`__CPROVER_ASYNC` labels are not modelled: use pthread_create", Type::VOID, at);
-            name.starts_with("__CPROVER_ASYNC").then(refusal)
-        };
+            Term { kind: TermKind::Builtin(failure, Vec::new()), ty: Type::VOID, at }
+        });
         let kinds = [StmtKind::Label(index)].into_iter().chain(effect.map(StmtKind::Evaluate));
         Ok(kinds.map(|kind| plain(kind, at)).collect())
     }

@@ -25,4 +25,5 @@ typedef struct { int size, waiting, round; } pthread_barrier_t;
 enum { PTHREAD_CREATE_JOINABLE, PTHREAD_CREATE_DETACHED };
 enum { PTHREAD_PROCESS_PRIVATE, PTHREAD_PROCESS_SHARED };
 enum { PTHREAD_SCOPE_SYSTEM, PTHREAD_SCOPE_PROCESS };
-enum { PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_RECURSIVE, PTHREAD_MUTEX_ERRORCHECK, PTHREAD_MUTEX_DEFAULT = 0 };
+/* A program that names another kind gets the system's header, whose mutex has room for it. */
+enum { PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_DEFAULT = 0 };

@@ -1,13 +1,13 @@
 //! The builtins, with their meaning on x86.
 
-use super::place::{Place, plus};
+use super::place::plus;
 use super::term::{converted, operate, word_type};
 use super::{Lowerer, Value};
 use crate::c::builtin::{Builtin, Change, SEQ_CST};
 use crate::c::draft::{Make, Product, Step};
 use crate::c::objects::control;
 use crate::c::tree::{Term, TermKind};
-use crate::c::types::{ADDRESS, Leaf, Signature, Type, size_of};
+use crate::c::types::{ADDRESS, Signature, Type};
 use crate::program::{BinOp, Command, Expr, IntType, Label, Stop, Word};
 
 fn equal(a: Expr, b: Expr) -> Expr {
@@ -28,11 +28,13 @@ impl Lowerer<'_, '_> {
                 let size = self.scalar(&arguments[0]);
                 return vec![self.make(Product::Memory { element: self.allocating.clone(), zeroed }, size)];
             }
-            Builtin::Fill | Builtin::Copy => return vec![self.fill_or_copy(arguments)],
+            Builtin::Fill | Builtin::Copy { .. } | Builtin::Compare => return self.on_memory(builtin, arguments),
+            Builtin::OwnNumber => return vec![Expr::Const(Word::from(self.control.0) + 1)],
+            Builtin::HasMutexKinds => return vec![Expr::Const(self.unit.has_mutex_kinds.into())],
             Builtin::OwnHandle => return vec![Expr::Const(self.control.address())],
-            Builtin::Assert(ref text) => self.require(&arguments[0], Some(Stop::Error(text.clone()))),
+            Builtin::Assert(ref text) => self.require(&arguments[0], Some(self.failure(text))),
             Builtin::Assume => self.require(&arguments[0], None),
-            Builtin::Fail(ref text) => self.stop(Stop::Error(text.clone())),
+            Builtin::Fail(ref text) => self.stop(self.failure(text)),
             Builtin::Halt => self.here = None,
             Builtin::AtomicBegin => self.emit(Step::Begin, Label::Plain),
             Builtin::AtomicEnd => self.emit(Step::End, Label::Plain),
@@ -50,6 +52,19 @@ impl Lowerer<'_, '_> {
             }
         }
         self.nothing(ty)
+    }
+
+    /// In a function that only does the work of `assert`, it is the call that the user wants to know.
+    fn failure(&self, text: &str) -> Stop {
+        let helper = self.frames.iter().find(|frame| {
+            let name = &self.unit.function(frame.function).name;
+            name.ends_with("assert") || name.ends_with("assert_true")
+        });
+        Stop::Error(helper.map_or(text.to_owned(), |frame| {
+            let (listing, name) = (self.world.listing, &self.unit.function(frame.function).name);
+            let arguments = listing.written_arguments(frame.called_at).map_or(String::new(), |it| format!("({it})"));
+            format!("{text}, from {name}{arguments} at line {}", listing.position(frame.called_at).line)
+        }))
     }
 
     /// Goes on only where the condition holds.
@@ -126,12 +141,14 @@ impl Lowerer<'_, '_> {
 
     /// The handle is written first, as glibc does, so that the new thread may read it.
     fn create(&mut self, arguments: &[Term]) {
-        let (place, pointer, argument) =
-            (self.place(&arguments[0]), self.scalar(&arguments[1]), self.scalar(&arguments[2]));
+        let place = arguments.get(2).map(|handle| self.place(handle));
+        let (pointer, argument) = (self.scalar(&arguments[0]), self.scalar(&arguments[1]));
         let fits = |signature: &Signature| signature.parameters.as_ref().is_none_or(|parameters| parameters.len() <= 1);
         self.for_each_function(pointer, fits, |lowerer, function| {
             let handle = lowerer.make(Product::Thread(function), argument.clone());
-            lowerer.quietly(|lowerer| lowerer.write_scalar(&place, ADDRESS, handle.clone()));
+            if let Some(place) = &place {
+                lowerer.quietly(|lowerer| lowerer.write_scalar(place, ADDRESS, handle.clone()));
+            }
             let name = &lowerer.unit.function(function).name;
             lowerer.emit(Step::Plain(Command::Fence), Label::Text(format!("pthread_create {name}").into()));
             lowerer
@@ -161,42 +178,5 @@ impl Lowerer<'_, '_> {
             });
             self.gather(delivered);
         }
-    }
-
-    /// `memset` and `memcpy` move the scalars of the type that their pointers had.
-    fn fill_or_copy(&mut self, arguments: &[Term]) -> Expr {
-        let [target, source, size] = [0, 1, 2].map(|index| self.scalar(&arguments[index]));
-        let pointees = arguments[..2].iter().filter_map(|pointer| pointer.uncast().ty.pointee());
-        let element = pointees.filter(|ty| !ty.is_void() && ty.size() > Some(0)).max_by_key(|ty| ty.size()).cloned();
-        let whole = [&target, &source].into_iter().find_map(|pointer| {
-            match self.world.objects.locate(pointer.as_const()?)? {
-                (object, 0) => Some(self.world.objects[object].ty.clone()).filter(|ty| !ty.is_void()),
-                _ => None,
-            }
-        });
-        let Some(leaves) = size.as_const().and_then(|size| self.leaves_within(&element.or(whole)?, size as u64)) else {
-            self.refuse(
-                "`memset` and `memcpy` are modelled only for a constant size and whole scalars of a known type",
-            );
-            return target;
-        };
-        let at = |pointer: &Expr, leaf: &Leaf| Place::memory(plus(pointer.clone(), Expr::Const(leaf.offset as Word)));
-        let byte = Expr::cast(IntType::unsigned(8), source.clone());
-        let repeated = Expr::binary(BinOp::Mul, byte, Expr::Const(0x0101_0101_0101_0101));
-        let value = |leaf: &Leaf| match arguments[1].ty.pointee() {
-            Some(_) => self.read_scalar(&at(&source, leaf), leaf.ty),
-            None => Expr::cast(leaf.ty, repeated.clone()),
-        };
-        let values: Vec<Expr> = leaves.iter().map(value).collect();
-        leaves.iter().zip(values).for_each(|(leaf, value)| self.write_scalar(&at(&target, leaf), leaf.ty, value));
-        target
-    }
-
-    /// The scalars in the first `size` bytes of an array of `element`, unless that splits one.
-    fn leaves_within(&mut self, element: &Type, size: u64) -> Option<Vec<Leaf>> {
-        let count = size.div_ceil(element.size().filter(|&size| size > 0)?);
-        let mut leaves = self.leaves(&element.clone().array(Some(count)));
-        leaves.retain(|leaf| leaf.offset < size);
-        leaves.iter().all(|leaf| leaf.offset + size_of(leaf.ty) <= size).then_some(leaves)
     }
 }

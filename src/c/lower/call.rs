@@ -138,6 +138,7 @@ impl Lowerer<'_, '_> {
         let caller = self.frames.last().and_then(|frame| frame.shown_as.clone());
         self.frames.push(Frame {
             function: id,
+            called_at: self.at,
             variables: Default::default(),
             labels: body.loop_labels.iter().map(|&closes_loop| Target { closes_loop, ..Target::default() }).collect(),
             breaks: Vec::new(),

@@ -3,6 +3,7 @@
 mod builtins;
 mod call;
 mod flow;
+mod memory;
 mod place;
 mod stmt;
 mod term;
@@ -59,6 +60,7 @@ type Exits = Vec<StateId>;
 /// One inlined call.
 struct Frame {
     function: FunctionId,
+    called_at: At,
     variables: FxHashMap<VariableId, place::Place>,
     labels: Vec<stmt::Target>,
     breaks: Vec<Exits>,
@@ -85,6 +87,8 @@ struct Lowerer<'w, 'a> {
     uninitialised: Vec<(VariableId, ObjectId)>,
     /// What the pointer that is being computed will be converted to point to.
     allocating: Option<Type>,
+    /// What each `void *` pointed to before it became one, as far as we have seen.
+    pointees: FxHashMap<Expr, Type>,
     in_static_initializer: bool,
     /// The loops that the next step may be inside.
     loops: u32,
@@ -106,6 +110,7 @@ pub fn thread(world: &mut World<'_>, start: &Start) -> Result<Draft, Diagnostic>
         thread_locals: FxHashMap::default(),
         uninitialised: Vec::new(),
         allocating: None,
+        pointees: FxHashMap::default(),
         in_static_initializer: false,
         loops: 0,
         depth: 0,

@@ -239,6 +239,9 @@ impl Lowerer<'_, '_> {
             Some((&Slot { ty: slot_ty, value: Expr::Reg(reg), .. }, part)) => {
                 let whole = || narrowed(value.clone(), ty, slot_ty);
                 let value = part.map_or_else(whole, |bits| insert(Expr::Reg(reg), slot_ty, bits, value.clone()));
+                if let Some(pointee) = lowerer.pointees.get(&value).cloned() {
+                    lowerer.pointees.insert(Expr::Reg(reg), pointee);
+                }
                 lowerer.emit(Step::Plain(Command::Assign { reg, value }), Label::Plain);
             }
             _ => lowerer.refuse(MIXED_SIZE),

@@ -188,6 +188,9 @@ impl Lowerer<'_, '_> {
         }
         let mut value = self.scalar(inner);
         self.allocating = outer;
+        if let Some(pointee) = inner.ty.pointee().filter(|pointee| !pointee.is_void()) {
+            self.pointees.insert(value.clone(), pointee.clone());
+        }
         // An address that was folded into other bits could not be told from a number.
         let is_address =
             inner.ty.pointee().and(value.as_const()).is_some_and(|word| self.world.objects.locate(word).is_some());

@@ -14,10 +14,14 @@ use std::ops::Range;
 pub const AUTO_TYPE: &str = "__auto_type";
 /// Stands for the operand that `a ?: b` leaves out.
 pub const SAME_AS_CONDITION: &str = "__lazytso_condition";
+/// Stands for `&&label`, and for the jump to one.
+pub const LABEL_ADDRESS: &str = "__lazytso_label_address";
+/// Stands, with six hexadecimal digits, for a letter that the parser does not know.
+const ESCAPE: &str = "__lazytso_u";
 
 /// The attributes that change what a program does. The others are dropped.
-const MEANINGFUL_ATTRIBUTES: [&str; 8] =
-    ["aligned", "packed", "mode", "vector_size", "cleanup", "constructor", "destructor", "alias"];
+const MEANINGFUL_ATTRIBUTES: [&str; 9] =
+    ["aligned", "packed", "mode", "vector_size", "cleanup", "constructor", "destructor", "alias", "gnu_inline"];
 
 const DECLARATION_WORDS: [&str; 17] = [
     "void",
@@ -132,6 +136,19 @@ impl Writer<'_> {
             "__float128" | "__float80" => self.write(at, "long double"),
             "__func__" | "__FUNCTION__" | "__PRETTY_FUNCTION__" => self.write(at, "__func__"),
             "__builtin_types_compatible_p" if next == "(" => return self.types_compatible(at),
+            // `sizeof` takes a type or an expression, as these do. The parser has no `_Alignas` in a struct.
+            "_Alignas" if next == "(" => return self.rebracket(at, "__attribute__((alignas(sizeof(", "))))"),
+            "_Alignof" | "__alignof" | "__alignof__" if next == "(" => {
+                return self.rebracket(at, "_Alignof(typeof(", "))");
+            }
+            "&&" if matches!(before, "=" | "(" | "{" | "," | "?" | ":" | "*" | "return") => {
+                self.write(at, LABEL_ADDRESS);
+                return at + 2;
+            }
+            "goto" if next == "*" => {
+                self.write(at, &format!("{LABEL_ADDRESS} ="));
+                return at + 2;
+            }
             "main" if starts_item => self.write(at, "int main"),
             "?" if next == ":" => self.write(at, &format!("? {SAME_AS_CONDITION}")),
             ":" if next == "}" || DECLARATION_WORDS.contains(&next) => self.write(at, ": ;"),
@@ -150,6 +167,17 @@ impl Writer<'_> {
             other => self.write(at, other),
         }
         at + 1
+    }
+
+    /// Writes `before` and `after` in the place of a word and the brackets that follow it.
+    fn rebracket(&mut self, at: At, before: &str, after: &str) -> At {
+        let (mut next, end) = (at + 2, self.after_bracket(at + 1));
+        self.write(at, before);
+        while next + 1 < end {
+            next = self.respell(next);
+        }
+        self.write(end - 1, after);
+        end
     }
 
     fn attribute(&mut self, at: At) -> At {
@@ -210,5 +238,17 @@ fn ascii_name(word: &str) -> std::borrow::Cow<'_, str> {
     if word.chars().all(plain) {
         return word.into();
     }
-    word.chars().map(|c| if plain(c) { c.to_string() } else { format!("_u{:04x}", c as u32) }).collect()
+    word.chars().map(|c| if plain(c) { c.to_string() } else { format!("{ESCAPE}{:06x}", c as u32) }).collect()
+}
+
+/// A name from the syntax tree, as the user wrote it.
+pub fn written_name(name: &str) -> String {
+    let mut pieces = name.split(ESCAPE);
+    let mut written = pieces.next().unwrap_or("").to_owned();
+    for piece in pieces {
+        let (digits, rest) = piece.split_at_checked(6).unwrap_or(("", piece));
+        written.extend(u32::from_str_radix(digits, 16).ok().and_then(char::from_u32));
+        written.push_str(rest);
+    }
+    written
 }

@@ -1,7 +1,8 @@
 //! Our own small versions of the standard headers. Others come from the system.
 //!
 //! They hold types and constants. The functions are known by name, and few things are macros, so
-//! that expanded text still compiles with the real headers.
+//! that expanded text still compiles with the real headers. They take a fraction of the time that
+//! the system's take, which are used only for a program that needs more.
 
 use std::path::Path;
 use std::{fs, io};
@@ -35,8 +36,24 @@ const ALIASES: [(&str, &str); 6] = [
     ("x86intrin.h", "immintrin.h"),
 ];
 
-pub fn install(folder: &Path) -> io::Result<()> {
+/// Those of ours that lack nothing, and are better than the system's: assertions keep their text,
+/// atomics are no macros, and the intrinsics are not 50,000 lines.
+fn is_always_ours(name: &str) -> bool {
+    matches!(name, "assert.h" | "stdatomic.h") || name.ends_with("intrin.h")
+}
+
+/// Whose standard headers to use.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standard {
+    Own,
+    System,
+}
+
+pub fn install(folder: &Path, standard: Standard) -> io::Result<()> {
     fs::create_dir(folder)?;
-    HEADERS.iter().try_for_each(|(name, text)| fs::write(folder.join(name), text))?;
-    ALIASES.iter().try_for_each(|(name, other)| fs::write(folder.join(name), format!("#include <{other}>\n")))
+    let write = |name: &str, text: &str| {
+        if standard == Standard::Own || is_always_ours(name) { fs::write(folder.join(name), text) } else { Ok(()) }
+    };
+    HEADERS.iter().try_for_each(|(name, text)| write(name, text))?;
+    ALIASES.iter().try_for_each(|(name, other)| write(name, &format!("#include <{other}>\n")))
 }

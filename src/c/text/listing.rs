@@ -22,6 +22,9 @@ pub struct Listing {
     positions: Vec<Position>,
     /// The tokens from here on are those of our own library.
     pub library_start: At,
+    /// What `#pragma pack` sets from each token on, and the settings that it has pushed.
+    packings: Vec<(At, Option<u64>)>,
+    pushed_packings: Vec<Option<u64>>,
     pub files: Vec<SourceFile>,
     pub warnings: Vec<Diagnostic>,
 }
@@ -33,6 +36,8 @@ impl Listing {
             tokens: Vec::new(),
             positions: Vec::new(),
             library_start: 0,
+            packings: Vec::new(),
+            pushed_packings: Vec::new(),
             files: vec![main],
             warnings: Vec::new(),
         };
@@ -76,10 +81,31 @@ impl Listing {
     }
 
     fn check_pragma(&mut self, directive: &str, position: Position) {
-        let mut words = directive.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
-        if let (Some("pragma"), Some(name @ ("omp" | "pack"))) = (words.next(), words.next()) {
-            self.warnings.push(self.diagnostic(position, format!("`#pragma {name}` has no effect here")));
+        let words: Vec<&str> =
+            directive.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
+        match words[..] {
+            ["pragma", "omp", ..] => {
+                self.warnings.push(self.diagnostic(position, "`#pragma omp` has no effect here".into()));
+            }
+            ["pragma", "pack", ref arguments @ ..] => {
+                let number = arguments.last().and_then(|word| word.parse().ok()).filter(|&bytes| bytes > 0);
+                let packing = match arguments.first() {
+                    Some(&"pop") => self.pushed_packings.pop().flatten(),
+                    Some(&"push") => {
+                        self.pushed_packings.push(self.packing(self.len()));
+                        number.or(self.packing(self.len()))
+                    }
+                    _ => number,
+                };
+                self.packings.push((self.len(), packing));
+            }
+            _ => {}
         }
+    }
+
+    /// The greatest alignment that `#pragma pack` allows a member at this token.
+    pub fn packing(&self, at: At) -> Option<u64> {
+        self.packings[..self.packings.partition_point(|&(start, _)| start <= at)].last()?.1
     }
 
     /// The preprocessor keeps lines but not columns. Tokens that a line starts or ends with get

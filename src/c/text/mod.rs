@@ -8,5 +8,6 @@ mod listing;
 mod nesting;
 pub mod preprocess;
 
-pub use dialect::{AUTO_TYPE, SAME_AS_CONDITION, Syntax};
+pub use dialect::{AUTO_TYPE, LABEL_ADDRESS, SAME_AS_CONDITION, Syntax, written_name};
+pub use headers::Standard;
 pub use listing::{At, Listing};

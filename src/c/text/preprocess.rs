@@ -3,7 +3,7 @@
 //! The preprocessor reads the user's headers itself. Where one of them is saved in a form that it
 //! misreads, it is run again in a mirror of the user's folders that holds decoded copies.
 
-use super::headers;
+use super::headers::{self, Standard};
 use super::lexer::{Kind, Lexer};
 use crate::error::Diagnostic;
 use crate::input::{self, ReadOptions, Text};
@@ -65,16 +65,17 @@ pub struct Preprocessor {
     /// The absolute folder of the main file.
     folder: PathBuf,
     options: ReadOptions,
+    standard: Standard,
     /// False for a `.i` file.
     pub needed: bool,
 }
 
 impl Preprocessor {
-    pub fn new(text: &Text, options: &ReadOptions) -> Preprocessor {
+    pub fn new(text: &Text, options: &ReadOptions, standard: Standard) -> Preprocessor {
         let folder = text.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
         let needed = !text.name.ends_with(".i") || has_directives(&text.content);
         let (name, path) = (text.name.clone(), text.path.clone());
-        Preprocessor { name, path, folder: absolute(folder), options: options.clone(), needed }
+        Preprocessor { name, path, folder: absolute(folder), options: options.clone(), standard, needed }
     }
 
     /// Expands `main`. The texts of `replaced` stand in for the files at their paths.
@@ -82,7 +83,7 @@ impl Preprocessor {
         if !self.needed {
             return Ok(Expanded { text: main.to_owned(), headers: Headers::new(), named: BTreeMap::new() });
         }
-        let scratch = Scratch::new(main).map_err(|cause| self.cannot_run(cause))?;
+        let scratch = Scratch::new(main, self.standard).map_err(|cause| self.cannot_run(cause))?;
         let mut mirrored = replaced.clone();
         loop {
             let (text, failure) = self.attempt(&scratch, &mirrored)?;
@@ -252,10 +253,10 @@ fn limit_resources(command: &mut Command, file_size: u64) {
 struct Scratch(tempfile::TempDir);
 
 impl Scratch {
-    fn new(main: &str) -> io::Result<Scratch> {
+    fn new(main: &str, standard: Standard) -> io::Result<Scratch> {
         let scratch = Scratch(tempfile::tempdir()?);
         fs::write(scratch.path("main"), main)?;
-        headers::install(&scratch.path("include"))?;
+        headers::install(&scratch.path("include"), standard)?;
         Ok(scratch)
     }
 
