@@ -1,6 +1,7 @@
 //! The `sweep` command: files at many bounds, as a table and a plot.
 
 mod child;
+mod merge;
 mod plot;
 mod range;
 mod schedule;
@@ -15,7 +16,7 @@ use series::Series;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 use table::{Row, SeriesKey, Table};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(300);
@@ -35,14 +36,14 @@ pub struct Sweep {
     /// The engines, with commas
     #[arg(long, default_value = "auto", value_delimiter = ',')]
     engine: Vec<Engine>,
-    /// Go on with a series after `reachable` or `unreachable`
+    /// Go on with a series after `reachable`, `unreachable` or an error in its file
     #[arg(long)]
     keep_going: bool,
     /// Add a row for each run to FILE, and skip the runs that it has [default: standard output]
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
     /// Draw time against bound, for all rows of the CSV file
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = svg_name)]
     plot: Option<PathBuf>,
     /// Run nothing: list a shell command for each run, which writes its row into DIR
     #[arg(long, value_name = "DIR", conflicts_with_all = ["csv", "plot", "merge"])]
@@ -54,6 +55,12 @@ pub struct Sweep {
     search: Search,
     #[command(flatten)]
     input: Input,
+}
+
+fn svg_name(text: &str) -> Result<PathBuf, &'static str> {
+    let path = PathBuf::from(text);
+    let is_svg = text != "-" && path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
+    is_svg.then_some(path).ok_or("the plot is an SVG file: give it a name that ends in .svg")
 }
 
 impl Sweep {
@@ -121,11 +128,12 @@ impl Results {
 
 pub fn run(sweep: &Sweep) -> Result<Status, Error> {
     if sweep.merge {
-        return merge(sweep);
+        return merge::run(sweep);
     }
     let files = lazytso_smt::inputs(&sweep.files).into_iter().collect::<Result<Vec<_>, _>>()?;
-    if let Some(stdin) = files.iter().find(|file| *file == Path::new("-")) {
-        return Err(complaint(stdin, "a sweep reads its files many times, so it cannot use standard input"));
+    let is_stream = |file: &&PathBuf| *file == Path::new("-") || (file.exists() && !file.is_file());
+    if let Some(stream) = files.iter().find(is_stream) {
+        return Err(complaint(stream, "a sweep reads its files many times, so it cannot use standard input or a pipe"));
     }
     let series = series::all(sweep, &files)?;
     if let Some(folder) = &sweep.commands {
@@ -133,21 +141,40 @@ pub fn run(sweep: &Sweep) -> Result<Status, Error> {
     }
     sweep.csv.iter().try_for_each(|csv| console::refuse_to_overwrite(csv, files.iter().map(PathBuf::as_path)))?;
     console::catch_interrupts();
+    let written = sweep.csv.as_deref().and_then(modified);
     let mut results = Results::open(sweep, &files)?;
+    let keys: BTreeSet<SeriesKey> = series.iter().map(|series| series.row(sweep, 0).series()).collect();
+    let is_ours = |row: &&Row| keys.contains(&row.series()) && sweep.bounds().binary_search(&row.bound).is_ok();
+    tell_of_resuming(&results.rows.iter().filter(is_ours).collect::<Vec<_>>(), written);
     schedule::run(sweep, &series, &results.rows.clone(), |row| results.record(row))?;
     results.plot(sweep)?;
     if INTERRUPTED.load(Ordering::Relaxed) {
         console::tell("interrupted: with --csv, the same command takes up where this one stopped");
         return Ok(Status::Unknown);
     }
-    let ours: BTreeSet<SeriesKey> = series.iter().map(|series| series.row(sweep, 0).series()).collect();
-    let statuses =
-        results.rows.iter().filter(|row| ours.contains(&row.series())).map(|row| match row.verdict.as_str() {
-            "error" => Status::BadInput,
-            "crashed" => Status::Fault,
-            _ => Status::Done,
-        });
+    let statuses = results.rows.iter().filter(is_ours).map(|row| match row.verdict.as_str() {
+        "error" => Status::BadInput,
+        "crashed" => Status::Fault,
+        _ => Status::Done,
+    });
     Ok(statuses.max().unwrap_or(Status::Done))
+}
+
+fn modified(path: &Path) -> Option<SystemTime> {
+    path.metadata().and_then(|file| file.modified()).ok()
+}
+
+/// Someone who has edited a model and sweeps again must not take the old rows for new ones.
+fn tell_of_resuming(known: &[&Row], written: Option<SystemTime>) {
+    if known.is_empty() {
+        return;
+    }
+    let count = known.len();
+    console::tell(&format!("resuming: the CSV file has {count} of these runs; delete a row to have it run again"));
+    let files: BTreeSet<&str> = known.iter().map(|row| row.file.as_str()).collect();
+    for file in files.into_iter().filter(|file| modified(file.as_ref()) > written) {
+        console::tell(&format!("warning: {file} is newer than the CSV file, so its rows there may be out of date"));
+    }
 }
 
 fn commands(sweep: &Sweep, series: &[Series], folder: &Path) -> Result<Status, Error> {
@@ -159,31 +186,5 @@ fn commands(sweep: &Sweep, series: &[Series], folder: &Path) -> Result<Status, E
         series::shell_command(&[vec![program.clone(), "sweep".into(), csv], arguments].concat())
     });
     console::print(&lines.collect::<Result<String, _>>()?);
-    Ok(Status::Done)
-}
-
-fn merge(sweep: &Sweep) -> Result<Status, Error> {
-    let mut files = Vec::new();
-    for path in &sweep.files {
-        let Ok(entries) = std::fs::read_dir(path) else {
-            files.push(path.clone());
-            continue;
-        };
-        let inside: BTreeSet<_> = entries
-            .flatten()
-            .map(|entry| entry.path())
-            .filter(|file| file.extension() == Some("csv".as_ref()))
-            .collect();
-        if inside.is_empty() {
-            return Err(complaint(path, "this folder has no CSV file"));
-        }
-        files.extend(inside);
-    }
-    let mut rows = files.iter().map(|file| table::read(file)).collect::<Result<Vec<_>, _>>()?.concat();
-    rows.sort_by_key(|row| (row.series(), row.bound));
-    let mut results = Results::open(sweep, &files)?;
-    let mut seen: BTreeSet<_> = results.rows.iter().map(|row| (row.series(), row.bound)).collect();
-    rows.into_iter().filter(|row| seen.insert((row.series(), row.bound))).try_for_each(|row| results.record(row))?;
-    results.plot(sweep)?;
     Ok(Status::Done)
 }

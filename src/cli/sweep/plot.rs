@@ -1,7 +1,7 @@
 //! Time against bound as SVG: a line for each series, and a mark for each verdict.
 
 use super::table::{Row, SeriesKey};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 const LEFT: f64 = 70.0;
@@ -9,6 +9,9 @@ const TOP: f64 = 20.0;
 const WIDTH: f64 = 640.0;
 const HEIGHT: f64 = 340.0;
 const LEGEND_LINE: f64 = 20.0;
+const CHARACTER_WIDTH: f64 = 7.5;
+/// The least distance between two numbers under the axis.
+const TICK_GAP: f64 = 40.0;
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES: [&str; 3] = ["none", "7 4", "2 3"];
@@ -18,7 +21,7 @@ const MARKS: [(&str, &str, bool); 5] = [
     ("unreachable", "M-5-5H5V5H-5Z", true),
     ("bounded", "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0", false),
     ("unknown", "M-5-5L5 5M5-5L-5 5", false),
-    ("error", "M0-6L6 0L0 6L-6 0Z", false),
+    ("error or crash", "M0-6L6 0L0 6L-6 0Z", false),
 ];
 
 fn escaped(text: &str) -> String {
@@ -26,9 +29,12 @@ fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
-/// Linear in the bound, logarithmic in seconds.
+/// Logarithmic in seconds.
 struct Axes {
-    bounds: (u32, u32),
+    /// Those of the rows, in order. Never empty.
+    bounds: Vec<u32>,
+    /// Whether most bounds would crowd at the start of a linear axis, as doubled ones do.
+    is_logarithmic: bool,
     powers: (i32, i32),
 }
 
@@ -38,16 +44,32 @@ fn log_seconds(row: &Row) -> f64 {
 
 impl Axes {
     fn new(rows: &[Row]) -> Axes {
-        let (first, last) =
-            (rows.iter().map(|row| row.bound).min().unwrap_or(0), rows.iter().map(|row| row.bound).max().unwrap_or(0));
+        let bounds = Vec::from_iter(rows.iter().map(|row| row.bound).collect::<BTreeSet<_>>());
+        let bounds = if bounds.is_empty() { vec![0] } else { bounds };
+        let above_first = |index: usize| bounds[index] - bounds[0];
+        let is_logarithmic = above_first(bounds.len() / 2) < above_first(bounds.len() - 1) / 6;
         let low = rows.iter().map(|row| log_seconds(row).floor() as i32).min().unwrap_or(0);
         let high = rows.iter().map(|row| log_seconds(row).ceil() as i32).max().unwrap_or(0);
-        Axes { bounds: (first, last), powers: (low, high.max(low + 1)) }
+        Axes { bounds, is_logarithmic, powers: (low, high.max(low + 1)) }
     }
 
     fn x(&self, bound: u32) -> f64 {
-        LEFT + 15.0
-            + (WIDTH - 30.0) * f64::from(bound - self.bounds.0) / f64::from((self.bounds.1 - self.bounds.0).max(1))
+        // Bound 0 stands one doubling before bound 1.
+        let scale = |bound: u32| if self.is_logarithmic { f64::from(bound).max(0.5).log2() } else { f64::from(bound) };
+        let (first, last) = (scale(self.bounds[0]), scale(self.bounds[self.bounds.len() - 1]));
+        LEFT + 15.0 + (WIDTH - 30.0) * if first < last { (scale(bound) - first) / (last - first) } else { 0.5 }
+    }
+
+    fn ticks(&self) -> Vec<u32> {
+        let (first, last) = (self.bounds[0], self.bounds[self.bounds.len() - 1]);
+        let mut steps = (0..9).flat_map(|power| [1, 2, 5].map(|digit| digit * 10u32.pow(power)));
+        let step = steps.find(|step| (last - first) / step <= 10).unwrap_or(u32::MAX);
+        let mut ticks = match self.is_logarithmic {
+            true => self.bounds.clone(),
+            false => (first.div_ceil(step)..=last / step).map(|count| count * step).collect(),
+        };
+        ticks.dedup_by(|next, kept| self.x(*next) - self.x(*kept) < TICK_GAP);
+        ticks
     }
 
     fn y(&self, power: f64) -> f64 {
@@ -67,14 +89,8 @@ impl Axes {
                 10f64.powi(power)
             );
         }
-        let span = u64::from(self.bounds.1 - self.bounds.0);
-        let step = (0..10)
-            .flat_map(|power| [1, 2, 5].map(|digit| digit * 10u64.pow(power)))
-            .find(|step| span / step <= 10)
-            .unwrap_or(1);
-        for bound in (u64::from(self.bounds.0).next_multiple_of(step)..=u64::from(self.bounds.1)).step_by(step as usize)
-        {
-            let x = self.x(bound as u32);
+        for bound in self.ticks() {
+            let x = self.x(bound);
             _ = writeln!(
                 out,
                 r#"<path d="M{x:.1} {bottom}v5" stroke="black"/><text x="{x:.1}" y="{}" text-anchor="middle">{bound}</text>"#,
@@ -109,9 +125,11 @@ pub fn svg(rows: &[Row]) -> String {
     let mut series: BTreeMap<SeriesKey, BTreeMap<u32, &Row>> = BTreeMap::new();
     rows.iter().for_each(|row| _ = series.entry(row.series()).or_default().insert(row.bound, row));
     let (axes, legend) = (Axes::new(rows), TOP + HEIGHT + 64.0);
-    let (width, height) = (LEFT + WIDTH + 20.0, legend + LEGEND_LINE * (series.len() + 1) as f64);
+    let longest_name = series.keys().map(|key| super::series_name(key).chars().count()).max().unwrap_or(0);
+    let width = LEFT + WIDTH.max(36.0 + CHARACTER_WIDTH * longest_name as f64) + 20.0;
+    let height = legend + LEGEND_LINE * (series.len() + 2) as f64;
     let mut out = format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" font-family="sans-serif" font-size="13">"#
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="13">"#
     );
     out += "\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n";
     axes.draw(&mut out);
@@ -135,7 +153,7 @@ pub fn svg(rows: &[Row]) -> String {
                 &format!("bound {}: {} in {} s", row.bound, row.verdict, row.seconds),
             );
         }
-        let (y, name) = (legend + LEGEND_LINE * (index + 1) as f64, escaped(&super::series_name(key)));
+        let (y, name) = (legend + LEGEND_LINE * (index as f64 + 1.5), escaped(&super::series_name(key)));
         _ = writeln!(
             out,
             r#"<path d="M{LEFT} {}h28" {stroke}/><text x="{}" y="{y}">{name}</text>"#,

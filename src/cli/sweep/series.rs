@@ -8,6 +8,9 @@ use lazytso_smt::{Engine, Error, Limits, MemoryModel, Options};
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
+/// Ranges of several macros multiply.
+const MOST_CHOICES: usize = 100_000;
+
 pub struct Series {
     file: PathBuf,
     engine: Engine,
@@ -22,6 +25,9 @@ pub fn all(sweep: &Sweep, files: &[PathBuf]) -> Result<Vec<Series>, Error> {
     let mut choices = vec![Vec::new()];
     for define in &sweep.input.defines {
         let values = range::defines(define).map_err(|cause| complaint(Path::new("-D"), cause))?;
+        if choices.len() * values.len() > MOST_CHOICES {
+            return Err(complaint(Path::new("-D"), format!("these ranges make more than {MOST_CHOICES} combinations")));
+        }
         choices = choices
             .iter()
             .flat_map(|chosen| {

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 pub const VERSION: u32 = 1;
 pub const HEADER: &str =
@@ -41,7 +42,11 @@ impl Row {
 
     /// Whether a larger bound would say the same.
     pub fn is_final(&self) -> bool {
-        matches!(self.verdict.as_str(), "reachable" | "unreachable")
+        matches!(self.verdict.as_str(), "reachable" | "unreachable" | "error")
+    }
+
+    pub fn has_answer(&self) -> bool {
+        matches!(self.verdict.as_str(), "reachable" | "unreachable" | "bounded")
     }
 
     fn map_text(mut self, map: impl Fn(&str) -> String) -> Row {
@@ -105,6 +110,15 @@ pub fn read(path: &Path) -> Result<Vec<Row>, Error> {
     Ok(parse(path, &bytes)?.0)
 }
 
+/// Takes the lock if it can. Where the file system has no locks, the sweep goes ahead without.
+fn is_held_by_another(file: &File) -> bool {
+    // A sweep that was just killed may hold it a moment longer, through a run that it was starting.
+    (0..20).all(|attempt| {
+        std::thread::sleep(Duration::from_millis(5) * attempt);
+        matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock))
+    })
+}
+
 /// A CSV file that only ever grows, a whole row at a time.
 pub struct Table {
     file: File,
@@ -117,8 +131,7 @@ impl Table {
         let failed = |cause| cannot_write(path, &cause);
         path.parent().map_or(Ok(()), fs::create_dir_all).map_err(failed)?;
         let mut file = File::options().read(true).append(true).create(true).open(path).map_err(failed)?;
-        // Where the file system has no locks, the sweep goes ahead without.
-        if let Err(fs::TryLockError::WouldBlock) = file.try_lock() {
+        if is_held_by_another(&file) {
             return Err(complaint(path, "another sweep is writing to this file"));
         }
         let mut bytes = Vec::new();
