@@ -145,7 +145,7 @@ impl Report {
 
     /// The trace as an execution graph in Graphviz's language, if there is a trace.
     pub fn to_dot(&self) -> Option<String> {
-        self.execution().map(|execution| dot::graph(execution, &self.model.name))
+        self.execution().map(|execution| dot::graph(execution, &self.headline()))
     }
 
     /// A self-contained page that steps through the trace, if there is one.
