@@ -128,7 +128,8 @@ impl Warnings<'_> {
         let thread = graph.thread;
         let (name, initial) = (written.name, written.initials[written.initials.len() - 1]);
         let is_goal = thread.final_state == Some(thread.initial) || thread.state(thread.initial).stop.is_some();
-        if !graph.has_exit[thread.initial.index()] && !(is_goal && thread.transitions.is_empty()) {
+        let is_meant_to_idle = is_goal && thread.transitions.is_empty();
+        if !graph.has_exit[thread.initial.index()] && !is_meant_to_idle {
             self.add(initial, || {
                 format!(
                     "no transition leaves {initial}, the initial state of thread {name}{}",
