@@ -8,7 +8,7 @@ use crate::engine::{Found, Queries, SharedTally};
 use crate::error::{Diagnostic, Error};
 use crate::fences::{self, Aim};
 use crate::halt::Halt;
-use crate::input::Source;
+use crate::input::{Format, Source};
 use crate::model::Model;
 use crate::options::Options;
 use crate::program::Goal;
@@ -20,8 +20,9 @@ use std::time::Instant;
 
 /// Can the model reach its goal?
 pub fn check(model: &Model, options: &Options) -> Result<Report, Error> {
-    run(model, options, Question::Reachability, |source, options, queries| {
-        require_goal(source)?;
+    let format = model.read.format;
+    run(model, options, Question::Reachability, move |source, options, queries| {
+        require_goal(source, format)?;
         match source.survey() {
             Some(survey) => survey::answer(source, survey, options, queries),
             None => goal_answer(decide::reachability(source, options, queries)?, options),
@@ -47,9 +48,10 @@ pub fn fences(model: &Model, aim: Option<Aim>, options: &Options) -> Result<Repo
     let has_goal =
         supervise::with_stack(&options.limits, || model.source.program(0).map(|program| program.has_goal()))??;
     let aim = aim.unwrap_or(if has_goal { Aim::Goal } else { Aim::Robustness });
+    let format = model.read.format;
     run(model, options, Question::Fences(aim), move |source, options, queries| {
         if aim == Aim::Goal {
-            require_goal(source)?;
+            require_goal(source, format)?;
         }
         fences::fewest(source, aim, options, queries)
     })
@@ -64,15 +66,15 @@ fn require_tso(model: &Model, options: &Options) -> Result<(), Diagnostic> {
     }
 }
 
-fn require_goal(source: &dyn Source) -> Result<(), Diagnostic> {
+fn require_goal(source: &dyn Source, format: Option<Format>) -> Result<(), Diagnostic> {
     let program = source.program(0)?;
-    match program.goal {
-        Goal::None => Err(Diagnostic::new(
-            &program.files[0].name,
-            "there is no goal to reach: give the threads a `final` state, or ask `lazytso-smt robust`, which needs none",
-        )),
-        _ => Ok(()),
-    }
+    let Goal::None = program.goal else { return Ok(()) };
+    let remedy = match format {
+        Some(Format::Litmus) => "add an `exists` or `forall` line",
+        _ => "give the threads a `final` state",
+    };
+    let message = format!("there is no goal to reach: {remedy}, or ask `lazytso-smt robust`, which needs none");
+    Err(Diagnostic::new(&program.files[0].name, message))
 }
 
 /// Replays a computation to the goal, and refuses the input if that ends where it cannot be modelled.

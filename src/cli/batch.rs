@@ -1,8 +1,8 @@
 //! Asks one question of many files, on all cores, and prints the answers in input order.
 
 use super::args::Check;
-use super::console;
 use super::status::Status;
+use super::{console, heap};
 use lazytso_smt::{Aim, Diagnostic, Error, Model, Options, Report};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -122,7 +122,7 @@ impl Batch {
             (answer.word, answer.status) = ("in error".into(), Some((&error).into()));
         }
         if self.options.memory_limit.is_some() {
-            release_memory();
+            heap::release();
         }
         answer
     }
@@ -159,14 +159,5 @@ impl Batch {
         self.args.graph.iter().try_for_each(|path| write(path, report.to_dot(), "trace"))?;
         self.args.html.iter().try_for_each(|path| write(path, report.to_html(), "trace"))?;
         self.fenced_output().into_iter().try_for_each(|path| write(path, report.fenced_input()?, "set of fences"))
-    }
-}
-
-/// What one file has freed must not count against the next.
-fn release_memory() {
-    // SAFETY: `malloc_trim` has no preconditions.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    unsafe {
-        libc::malloc_trim(0);
     }
 }

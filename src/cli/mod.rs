@@ -3,6 +3,7 @@
 mod args;
 mod batch;
 mod console;
+mod heap;
 mod replay;
 mod status;
 mod sweep;
@@ -15,6 +16,7 @@ use status::Status;
 
 pub fn run() -> Status {
     let cli = Cli::parse();
+    heap::keep_freed_pages();
     let result = std::panic::catch_unwind(|| match cli.command {
         None => Batch::new(Question::Check, cli.check).run(),
         Some(Command::Robust(check)) => Batch::new(Question::Robust, check).run(),

@@ -134,8 +134,15 @@ pub fn link(solver: &mut Solver, reader: &Version, writer: &Version, stop: &Stop
         let (last, any) = last_of(solver, &visible);
         solver.implies(&[from], &[any]);
         solver.implies(&[read.initial], &[!any]);
+        // Where the value does not depend on which store it is, saying so lets Z3 rule the writer
+        // out by propagation. Otherwise that takes a conflict, for each load and each writer.
+        let sole_value =
+            stores.first().map(|store| store.0).filter(|&first| stores.iter().all(|store| store.0 == first));
+        sole_value.into_iter().for_each(|value| value.flows_to(solver, &load.value, &[from]));
         for (index, (value, stored)) in stores.into_iter().enumerate() {
-            value.flows_to(solver, &load.value, &[from, last[index]]);
+            if sole_value.is_none() {
+                value.flows_to(solver, &load.value, &[from, last[index]]);
+            }
             if let Some(source) = read.source {
                 let is_chosen = solver.no_later(source, stored);
                 solver.implies(&[from, last[index]], &[is_chosen]);

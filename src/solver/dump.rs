@@ -23,6 +23,8 @@ impl Solver {
 
     /// Writes `name.smt2` into `folder`, with a number added if that name is taken.
     pub fn dump(&self, assumptions: &[Lit], folder: &Path, name: &str) -> Result<Dump, Diagnostic> {
+        // First, so that a run that is stopped meanwhile leaves no empty file.
+        let text = self.smt_lib(assumptions);
         fs::create_dir_all(folder).map_err(|cause| failure(folder, &cause))?;
         let mut path = folder.join(format!("{name}.smt2"));
         let mut copies = 1;
@@ -33,7 +35,7 @@ impl Solver {
             }
             path = folder.join(format!("{name}.{copies}.smt2"));
         };
-        file.write_all(self.smt_lib(assumptions).as_bytes()).map_err(|cause| failure(&path, &cause))?;
+        file.write_all(text.as_bytes()).map_err(|cause| failure(&path, &cause))?;
         Ok(Dump { file, path })
     }
 }

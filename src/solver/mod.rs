@@ -11,6 +11,7 @@ pub use bits::Bits;
 use crate::halt::{Halt, StopFlag};
 use crate::program::id;
 use rustc_hash::FxHashMap;
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use z3::ast::{Bool, Int};
@@ -51,6 +52,8 @@ pub struct Solver {
     /// The activation literal that every new clause is put under.
     guard: Vec<Lit>,
     clauses: usize,
+    /// The limit on work that Z3 has now.
+    work: Cell<Option<u32>>,
 }
 
 pub struct Model<'a> {
@@ -69,7 +72,12 @@ impl Solver {
     /// `clocks` is an estimate, which only chooses the theory solver.
     pub fn new(clocks: usize) -> Solver {
         static GLOBAL: std::sync::Once = std::sync::Once::new();
-        GLOBAL.call_once(|| z3::set_global_param("model.compact", "false"));
+        GLOBAL.call_once(|| {
+            z3::set_global_param("model.compact", "false");
+            // Every solver builds the default tactic, which is never run here. That of Z3's own
+            // choosing takes longer to build than a small query takes to answer.
+            z3::set_global_param("tactic.default_tactic", "smt");
+        });
         let mut params = Params::new();
         params.set_bool("smt.auto_config", false);
         params.set_u32("smt.relevancy", 0);
@@ -90,6 +98,7 @@ impl Solver {
             bit_vectors: 0,
             guard: Vec::new(),
             clauses: 0,
+            work: Cell::new(None),
         }
     }
 
@@ -171,9 +180,9 @@ impl Solver {
     /// A model of the clauses and `assumptions`, or `None` if Z3 has shown that there is none.
     pub fn solve(&self, assumptions: &[Lit], allowance: &Allowance) -> Result<Option<Model<'_>>, Halt> {
         allowance.stop.poll()?;
-        if let Some(work) = allowance.work {
+        if self.work.replace(allowance.work) != allowance.work {
             let mut params = Params::new();
-            params.set_u32("rlimit", work);
+            params.set_u32("rlimit", allowance.work.unwrap_or(0));
             self.z3.set_params(&params);
         }
         let assumed = assumptions.iter().filter(|&&lit| lit != Lit::TRUE);
