@@ -28,7 +28,10 @@ impl From<Output> for Run {
 impl Run {
     /// One value for each line of standard output.
     pub fn results(&self) -> Vec<Value> {
-        self.stdout.lines().map(|line| serde_json::from_str(line).unwrap_or_else(|_| panic!("not JSON: {self:?}"))).collect()
+        self.stdout
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap_or_else(|_| panic!("not JSON: {self:?}")))
+            .collect()
     }
 
     /// The one result.
@@ -91,7 +94,8 @@ pub fn say_skipped(why: &str) {
 
 /// Whether a program is on PATH. If not, says aloud that what needs it is skipped.
 pub fn has_tool(name: &str) -> bool {
-    let is_there = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(name).is_file());
+    let is_there =
+        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(name).is_file());
     if !is_there {
         say_skipped(&format!("a test needs `{name}`, which is not on PATH"));
     }

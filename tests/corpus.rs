@@ -1,0 +1,143 @@
+//! The corpus of inputs with known answers. It is no part of the repository: it is looked for in
+//! `../shared/corpus`, or where `LAZYTSO_CORPUS` says.
+
+mod common;
+
+use common::{root, run_in, say_skipped};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+type Row = BTreeMap<String, String>;
+
+struct Table {
+    folder: PathBuf,
+    rows: Vec<Row>,
+}
+
+impl Table {
+    fn read(name: &str) -> Option<Table> {
+        let corpus = std::env::var_os("LAZYTSO_CORPUS").map_or_else(|| root().join("../shared/corpus"), PathBuf::from);
+        if !corpus.is_dir() {
+            say_skipped(&format!("the corpus's {name}, since {} is missing", corpus.display()));
+            return None;
+        }
+        let folder = corpus.join(name);
+        let mut reader = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("expected.tsv")).unwrap();
+        let rows: Vec<Row> = reader.deserialize().map(Result::unwrap).collect();
+        assert!(!rows.is_empty());
+        Some(Table { folder, rows })
+    }
+
+    /// Each row with its result, all from one call.
+    fn ask(&self, flags: &[&str]) -> impl Iterator<Item = (&Row, Value)> {
+        let files = self.rows.iter().map(|row| row["file"].as_str());
+        let results = run_in(&self.folder, flags.iter().copied().chain(["--json"]).chain(files)).results();
+        assert_eq!(results.len(), self.rows.len());
+        self.rows.iter().zip(results)
+    }
+}
+
+#[test]
+fn reachability_of_automata_on_every_engine() {
+    let Some(table) = Table::read("automata/reach") else { return };
+    for engine in ["lazy", "eager", "auto"] {
+        for model in ["sc", "tso"] {
+            for (row, result) in table.ask(&["--unroll", "20", "--engine", engine, "--mm", model]) {
+                assert_eq!(result["verdict"], row[model], "{engine}, {model}: {result}");
+            }
+            // The proof search must not be what hides a fault in the engine.
+            for (row, result) in table.ask(&["--unroll", "1", "--no-prove", "--engine", engine, "--mm", model]) {
+                let verdict = result["verdict"].as_str().unwrap().replace("bounded", "unreachable");
+                assert_eq!(verdict, row[model], "{engine}, {model}: {result}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_papers_robust_models_are_proved_with_no_bound() {
+    let Some(table) = Table::read("automata/reach") else { return };
+    for (row, result) in table.ask(&[]) {
+        assert_eq!(result["verdict"], row["tso"], "{result}");
+    }
+}
+
+#[test]
+fn robustness_and_the_fewest_fences_for_it() {
+    let Some(table) = Table::read("automata/robust") else { return };
+    for (row, result) in table.ask(&["robust"]) {
+        assert_eq!(result["verdict"], if row["robust"] == "yes" { "robust" } else { "not-robust" }, "{result}");
+    }
+    for (row, result) in table.ask(&["fences", "--for", "robustness"]) {
+        assert_eq!(result["verdict"], "robust", "{result}");
+        assert_eq!(result["fences"].as_array().unwrap().len().to_string(), row["fences"], "{result}");
+    }
+}
+
+#[test]
+fn c_programs_fail_or_are_proved() {
+    let Some(table) = Table::read("c") else { return };
+    for row in &table.rows {
+        for model in ["sc", "tso"] {
+            let verdict = |flags: &[&str]| {
+                let arguments = ["--json", "--mm", model, &row["file"]].into_iter().chain(flags.iter().copied());
+                run_in(&table.folder, arguments.chain(row["flags"].split_whitespace())).json()["verdict"].clone()
+            };
+            let expected = if row[model] == "fails" { "reachable" } else { "unreachable" };
+            assert_eq!(verdict(&["--unroll", "20"]), expected, "{model}: {row:?}");
+            assert_eq!(verdict(&[]), expected, "{model}, no bound: {row:?}");
+            if row[model] == "safe" {
+                let by_z3 = verdict(&["--unroll", "1", "--no-prove"]);
+                assert!(by_z3 == "bounded" || by_z3 == "unreachable", "{model}: {row:?}: {by_z3}");
+            }
+        }
+    }
+}
+
+/// The table holds herd7's answers, and herd7 lets these tests' `XCHG` write before it reads.
+/// Their own `forall` lists the states that x86 allows. `docs/litmus.md` has the argument.
+const ALWAYS_THOUGH_HERD_SAYS_SOMETIMES: [&str; 14] = [
+    "2+2W+mfence-rmw+po-rmw",
+    "2+2W+po+po-rmw",
+    "2+2W+po-rmws",
+    "LB+po+rmw-po",
+    "LB+rmw-po+po-rmw",
+    "LB+rmw-pos",
+    "MP+po+rmw-mfence",
+    "R+mfence-rmw+mfence",
+    "R+po-rmw+mfence",
+    "R+po-rmw+po",
+    "S+mfence-rmw+po-rmw",
+    "S+po+rmw-po",
+    "S+po-rmw+rmw-po",
+    "S+po-rmws",
+];
+
+fn litmus(engine: &str) {
+    let Some(table) = Table::read("litmus") else { return };
+    for model in ["tso", "sc"] {
+        for (row, result) in table.ask(&["--engine", engine, "--mm", model]) {
+            let name = row["file"].strip_prefix("intel/").and_then(|name| name.strip_suffix(".litmus"));
+            let is_corrected = name.is_some_and(|name| ALWAYS_THOUGH_HERD_SAYS_SOMETIMES.contains(&name));
+            let (observation, condition) =
+                if is_corrected { ("Always", "Ok") } else { (&*row[model], &*row["tso_condition"]) };
+            assert_eq!(result["observation"], observation, "{model}: {result}");
+            assert!(model == "sc" || result["condition"] == condition, "{result}");
+            let dull = if result["formula"].as_str().unwrap().starts_with("forall") { "Always" } else { "Never" };
+            let verdict = if observation == dull { "unreachable" } else { "reachable" };
+            assert_eq!(result["verdict"], verdict, "{model}: {result}");
+            assert!(verdict == "reachable" || result["proof"] == "exhausted", "not from the engine: {result}");
+        }
+    }
+}
+
+#[test]
+fn litmus_tests_on_the_lazy_engine() {
+    litmus("lazy");
+}
+
+#[test]
+fn litmus_tests_on_the_eager_engine() {
+    litmus("eager");
+}

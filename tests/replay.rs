@@ -1,0 +1,85 @@
+//! `replay` accepts what `--json` saved, in this release or an earlier one, and nothing else.
+
+mod common;
+
+use common::{Run, Scratch, root, run, run_in};
+use serde_json::{Value, json};
+
+const MODEL: &str = "models/automata/store-buffering.txt";
+
+fn replay(result: &Value, program: &str) -> Run {
+    let scratch = Scratch::with("result.json", result.to_string());
+    run(["replay", scratch.path("result.json").to_str().unwrap(), program])
+}
+
+fn assert_rejected(result: &Value, program: &str, why: &str) {
+    let rejection = replay(result, program);
+    assert!(rejection.code == 2 && rejection.stderr.contains("result.json:1"), "{why}: {rejection:?}");
+}
+
+fn steps(result: &mut Value) -> &mut Vec<Value> {
+    result["trace"].as_array_mut().unwrap()
+}
+
+#[test]
+fn traces_and_witnesses_of_every_format_replay() {
+    for program in [MODEL, "models/litmus/sb.litmus", "models/c/peterson.c"] {
+        for question in [&["--engine", "lazy"][..], &["--engine", "eager"], &["robust"], &["robust", "--no-prove"]] {
+            let accepted = replay(&run([question, &["--json", program]].concat()).json(), program);
+            assert!(accepted.code == 0 && accepted.stdout.contains("replays"), "{question:?}: {accepted:?}");
+        }
+    }
+}
+
+#[test]
+fn a_trace_with_any_step_missing_doubled_or_altered_is_rejected() {
+    let mut saved = run(["--json", MODEL]).json();
+    for index in 0..steps(&mut saved).len() {
+        let corrupt = |why: &str, change: &dyn Fn(&mut Vec<Value>)| {
+            let mut result = saved.clone();
+            change(steps(&mut result));
+            assert_rejected(&result, MODEL, &format!("step {index} {why}"));
+        };
+        corrupt("missing", &|steps| _ = steps.remove(index));
+        corrupt("doubled", &|steps| steps.insert(index, steps[index].clone()));
+        corrupt("in no thread", &|steps| steps[index]["thread"] = json!("nobody"));
+        corrupt("with another value", &|steps| steps[index]["value"] = json!(7));
+        corrupt("at another address", &|steps| steps[index]["address"] = json!(7));
+        corrupt("of no transition", &|steps| steps[index]["transition"] = json!(4_000_000_000u32));
+        corrupt("of the wrong type", &|steps| steps[index] = json!("step"));
+    }
+}
+
+#[test]
+fn a_trace_does_not_bear_out_another_claim() {
+    let saved = run(["--json", MODEL]).json();
+    for (field, value) in [
+        ("mm", json!("sc")),
+        ("verdict", json!("unreachable")),
+        ("trace", json!([])),
+        ("trace", json!(null)),
+        ("version", json!(2)),
+    ] {
+        let mut result = saved.clone();
+        result[field] = value;
+        assert_rejected(&result, MODEL, field);
+    }
+    assert_rejected(&saved, "models/automata/peterson.txt", "another program");
+    let fenced = Scratch::new();
+    let path = fenced.path("fenced.txt");
+    assert_eq!(run(["fences", MODEL, "-o", path.to_str().unwrap()]).code, 0);
+    assert_rejected(&saved, path.to_str().unwrap(), "the fenced program");
+}
+
+#[test]
+fn a_result_without_a_trace_is_not_said_to_replay() {
+    let refusal = replay(&run(["--json", "--mm", "sc", MODEL]).json(), MODEL);
+    assert!(refusal.code == 2 && refusal.stderr.contains("no trace"), "{refusal:?}");
+}
+
+/// These files stand for what users have stored. Never write them again: add a folder for a new version.
+#[test]
+fn results_saved_in_format_version_1_replay() {
+    let replayed = run_in(&root().join("tests/saved/1"), ["replay", "results.jsonl"]);
+    assert_eq!((replayed.code, replayed.stdout.lines().count()), (0, 6), "{replayed:?}");
+}

@@ -1,0 +1,66 @@
+//! Runs that time, memory or Ctrl-C must end. None of these would end by itself.
+
+mod common;
+
+use common::{BINARY, Run, Scratch, root, run};
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Command, Stdio};
+
+const ENDLESS: [&str; 2] = ["--no-prove", "models/automata/dekker-fenced.txt"];
+
+fn assert_unknown(run: &Run, reason: &str) {
+    assert!(run.code == 3 && run.stdout.contains(": unknown: ") && run.stdout.contains(reason), "{run:?}");
+    assert!(!run.stdout.contains("unreachable"), "{run:?}");
+}
+
+#[test]
+fn the_time_limit_ends_in_unknown() {
+    assert_unknown(&run([&["--timeout", "1"], &ENDLESS[..]].concat()), "--timeout");
+}
+
+#[test]
+fn a_file_that_times_out_does_not_spoil_the_next() {
+    let flags = ["--json", "--jobs", "1", "--timeout", "3"];
+    let results = run([&flags[..], &ENDLESS, &["models/litmus/sb.litmus"]].concat()).results();
+    assert!(results[0]["verdict"] == "unknown" && results[1]["verdict"] == "reachable", "{results:?}");
+}
+
+#[test]
+fn the_memory_limit_ends_in_unknown() {
+    assert_unknown(&run([&["--memory-limit", "1"], &ENDLESS[..]].concat()), "--memory-limit");
+}
+
+#[test]
+fn ctrl_c_reports_the_last_bound_completed() {
+    let mut command = Command::new(BINARY);
+    command.current_dir(root()).arg("-v").args(ENDLESS).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    let mut log = BufReader::new(child.stderr.take().unwrap());
+    assert!(log.by_ref().lines().any(|line| line.unwrap().starts_with("bound 4:")));
+    // SAFETY: `kill` has no preconditions, and the child has not been waited for.
+    assert_eq!(unsafe { libc::kill(child.id() as i32, libc::SIGINT) }, 0);
+    let interrupted = Run::from(child.wait_with_output().unwrap());
+    assert_unknown(&interrupted, "interrupted");
+    assert!(interrupted.stdout.contains("Last bound completed: "), "{interrupted:?}");
+}
+
+#[test]
+fn a_billion_rounds_of_nested_loops_end_in_a_message_under_a_memory_cap() {
+    let thread = |own: u32| {
+        format!(
+            "thread t{own} initial outer final done
+             transition outer inner write + i 1 {own}
+             transition inner body  read r {}
+             transition body  inner write + r i {own}
+             transition body  next  local i + i 2
+             transition next  outer noop
+             transition next  done  check == i 1
+             end ",
+            1 - own
+        )
+    };
+    let scratch = Scratch::with("nested.txt", thread(0) + &thread(1));
+    let script = r#"ulimit -v 2000000; exec "$0" --unroll 1000000000 --timeout 4 "$1""#;
+    let capped = Command::new("sh").args(["-c", script, BINARY]).arg(scratch.path("nested.txt")).output().unwrap();
+    assert_unknown(&capped.into(), "This is no proof");
+}
