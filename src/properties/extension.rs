@@ -12,7 +12,7 @@ use crate::semantics::MemoryModel::{self, Sc, Tso};
 use crate::unroll::{self, Plan, Purpose, Unrolled};
 use proptest::prelude::*;
 
-fn unrolled(program: &Program, queries: &Queries) -> Unrolled {
+pub fn unrolled(program: &Program, queries: &Queries) -> Unrolled {
     let (limits, purpose) = (Limits::default(), Purpose::Reachability);
     unroll::unroll(program, &Plan { bound: 1, depth: None, purpose, limits: &limits, stop: &queries.stop })
         .unwrap()

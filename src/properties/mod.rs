@@ -4,6 +4,7 @@
 //! shrinks to a model that the command line can read.
 
 mod engines;
+mod examples;
 mod extension;
 mod fences;
 mod operators;
