@@ -84,7 +84,8 @@ const WITHOUT_EFFECT: &str = "printf fprintf vprintf vfprintf dprintf puts fputs
     pthread_attr_setaffinity_np pthread_setname_np pthread_setschedparam pthread_attr_setschedpolicy \
     pthread_attr_setschedparam pthread_attr_setinheritsched pthread_attr_setguardsize pthread_mutexattr_setpshared \
     pthread_mutexattr_setprotocol pthread_condattr_setclock pthread_condattr_setpshared pthread_rwlockattr_init \
-    pthread_rwlockattr_destroy pthread_barrierattr_init pthread_barrierattr_destroy __builtin_va_start \
+    pthread_rwlockattr_destroy pthread_rwlockattr_setpshared pthread_rwlockattr_setkind_np \
+    pthread_barrierattr_init pthread_barrierattr_destroy __builtin_va_start \
     __builtin_va_end __builtin_va_copy";
 
 pub fn is_without_effect(name: &str) -> bool {

@@ -22,6 +22,8 @@ pub struct Access {
     pub direction: Direction,
     /// Whether it is to a thread's control words, through a `pthread_t`.
     pub on_thread: bool,
+    /// Whether it is a part of a copy or a fill, which C does not promise to make in one move.
+    pub divisible: bool,
 }
 
 #[derive(Clone)]

@@ -45,10 +45,18 @@ pub fn parse(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diag
         let unit = check::check(&listing, options, preprocessor.needed)?;
         Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, uncut: OnceLock::new() }))
     };
-    let listed = list(Standard::Own)?;
-    let uses_own_headers = listed.0.needed && listed.2.files.iter().any(|file| file.name.starts_with('<'));
+    let listed: Result<_, Diagnostic> = list(Standard::Own);
+    let asks_about_the_system = match &listed {
+        Ok((preprocessor, ..)) if !preprocessor.needed => return check(listed?),
+        Ok((.., listing)) => listing.files.iter().any(|file| text::asks_about_the_system(&file.text)),
+        Err(_) => false,
+    };
+    if asks_about_the_system && let Ok(listed) = list(Standard::System) {
+        return check(listed);
+    }
     // What looks like the user's error may be a name that our small headers lack.
-    check(listed).or_else(|error| match uses_own_headers.then(|| list(Standard::System)) {
+    let has_headers = text.content.contains("include");
+    listed.and_then(check).or_else(|error| match has_headers.then(|| list(Standard::System)) {
         Some(Ok(listed)) => check(listed),
         _ => Err(error),
     })

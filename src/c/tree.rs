@@ -17,6 +17,8 @@ pub struct Unit {
     /// The constructors, then `main`.
     pub entry: Vec<FunctionId>,
     pub gaps: Vec<Gap>,
+    /// Whether `main` leads to an assertion, a call of an error function or an error label.
+    pub has_assertion: bool,
     /// Whether any thread is joined, and whether for its result.
     pub joins: bool,
     pub joins_for_result: bool,
@@ -230,8 +232,6 @@ pub enum StmtKind {
     Block(Vec<Stmt>),
     Evaluate(Term),
     Declare(VariableId, Option<Initializer>),
-    /// The length of an array was taken from the first value of this variable.
-    RelyOn(VariableId),
     If(Term, Box<Stmt>, Box<Stmt>),
     Loop(Box<Loop>),
     Switch(Box<Switch>),

@@ -280,7 +280,7 @@ impl Type {
         self.scalar().or_else(|| moved_whole.then(size).flatten().map(|size| IntType::unsigned(size as u8 * 8)))
     }
 
-    /// The scalars that a copy moves, in order. Of a union, those of its largest member.
+    /// The scalars that a copy moves, in order. Of a union, words that split no member's scalar.
     pub fn leaves(&self) -> Vec<Leaf> {
         let mut leaves = Vec::new();
         self.collect_leaves(0, "", &mut leaves);
@@ -299,8 +299,13 @@ impl Type {
                 element.collect_leaves(offset + index * step, &format!("{path}[{index}]"), leaves);
             }
         } else if let Some(layout) = self.layout().filter(|layout| layout.size > 0) {
-            let largest = layout.fields.iter().rev().max_by_key(|field| field.ty.size()).filter(|_| layout.is_union);
-            for field in largest.map_or(&layout.fields[..], std::slice::from_ref) {
+            if layout.is_union {
+                let step = layout.alignment.min(8);
+                let word = Type::int(IntType::unsigned(8 * step as u8));
+                let word = if layout.size == step { word } else { word.array(Some(layout.size / step)) };
+                return word.collect_leaves(offset, path, leaves);
+            }
+            for field in &layout.fields {
                 field.ty.collect_leaves(offset + field.offset, &format!("{path}{}", field.step()), leaves);
             }
         }

@@ -10,7 +10,8 @@ use lang_c::ast::AsmStatement;
 
 /// Whether the instructions drain the store buffer. `None` if they may do anything else.
 fn drains(template: &str) -> Option<bool> {
-    let squeezed = template.to_lowercase().replace([' ', '\t'], "").replace("%%", "%");
+    let code: Vec<&str> = template.lines().filter_map(|line| line.split('#').next()).collect();
+    let squeezed = code.join("\n").to_lowercase().replace([' ', '\t'], "").replace("%%", "%");
     let joined = squeezed.replace('\n', ";").replace("lock;", "lock").replace("rep;", "rep");
     joined.split(';').try_fold(false, |drains, instruction| match instruction {
         "" | "pause" | "nop" | "repnop" | "lfence" | "sfence" => Some(drains),
@@ -57,7 +58,7 @@ mod tests {
         for fence in ["mfence", "MFENCE\n\t", "lock; addl $0,-4(%%rsp)", "lock orq $0, (%rsp)", "pause; mfence"] {
             assert_eq!(drains(fence), Some(true), "{fence}");
         }
-        for hint in ["", "pause", "rep; nop", "sfence"] {
+        for hint in ["", "pause", "rep; nop", "sfence", "# barrier; mfence"] {
             assert_eq!(drains(hint), Some(false), "{hint}");
         }
         for other in ["xchg %0, %1", "lock; addl $1,(%rsp)", "lock; addl $0,%0", "mfence; cpuid"] {

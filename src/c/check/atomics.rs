@@ -95,7 +95,9 @@ impl Checker<'_> {
 
     fn atomic_object(&mut self, call: &Named<'_>) -> Checked<Term> {
         let pointer = self.value(self.argument(call, 0)?)?;
-        let object = self.deref(pointer)?;
+        let mut object = self.deref(pointer)?;
+        // `__atomic_load` does not tear a plain struct either.
+        object.ty.atomic |= object.ty.is_record();
         if object.ty.is_void() || object.ty.element().is_some() || object.ty.signature().is_some() {
             return self.fail(call.at, format!("`{}` cannot work on an object of this type", call.name));
         }

@@ -50,12 +50,13 @@ impl Checker<'_> {
     }
 
     /// `None` for a length that is known only at run time. Variables count with their first values,
-    /// and are noted so that the array can be refused if they turn out to change.
+    /// and are noted so that the program can be checked again if they turn out to change.
     pub(super) fn array_length(&mut self, expression: &Node<ast::Expression>) -> Checked<Option<u64>> {
         let (term, relied_on) = (self.value(expression)?, self.relied_on.len());
         let length = fold(&term, &mut |id| {
             self.relied_on.push(id);
-            self.unit.variable(id).first_value
+            let variable = self.unit.variable(id);
+            variable.first_value.filter(|_| !self.changing.contains(&variable.name))
         });
         let Some(length) = length else {
             self.relied_on.truncate(relied_on);
@@ -68,7 +69,7 @@ impl Checker<'_> {
     pub(super) fn static_assert(&mut self, assertion: &Node<ast::StaticAssert>) -> Checked<()> {
         if self.constant(&assertion.node.expression)? == 0 {
             let message = assertion.node.message.node.concat();
-            return self.fail(self.at(assertion), format!("static assertion failed: {message}"));
+            return self.fail(self.at(assertion), format!("static assertion failed: {message}").trim_end_matches(": \"\""));
         }
         Ok(())
     }

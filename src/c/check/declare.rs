@@ -43,7 +43,6 @@ impl<'a> Checker<'a> {
             self.variable_length = None;
             let Declared { name, ty, .. } = self.declarator(base.clone(), declarator)?;
             let name = name.unwrap_or("");
-            steps.extend(self.relied_on.drain(..).map(|id| stmt::plain(StmtKind::RelyOn(id), at)));
             if has_class(specifiers, Class::Typedef) {
                 self.bind(name, Symbol::Type(ty));
             } else if ty.signature().is_some() {
@@ -57,7 +56,7 @@ impl<'a> Checker<'a> {
                     steps.push(stmt::plain(StmtKind::Evaluate(refusal), at));
                 }
                 if let Some(length) = self.variable_length.take().filter(|_| ty.size().is_none()) {
-                    steps.push(self.allocated(name, ty, length)?);
+                    steps.extend(self.allocated(name, ty, length)?);
                     continue;
                 }
                 let id = self.declare_variable(name, ty, specifiers);
@@ -68,16 +67,18 @@ impl<'a> Checker<'a> {
     }
 
     /// An array of variable length is memory from `alloca`.
-    fn allocated(&mut self, name: &str, ty: Type, length: Term) -> Checked<Stmt> {
+    fn allocated(&mut self, name: &str, ty: Type, length: Term) -> Checked<[Stmt; 2]> {
         let (at, pointer) = (length.at, decayed(ty.clone()));
         if self.scopes.len() == 1 {
             return self.fail(at, "an integer constant is needed here");
         }
-        let kind = TermKind::Builtin(Builtin::Allocate { zeroed: false }, vec![self.scaled(length, &pointer)?]);
+        let (size, bytes) = (self.new_variable("", Type::LONG, Storage::Automatic), self.scaled(length, &pointer)?);
+        let kind = TermKind::Builtin(Builtin::Allocate { zeroed: false }, vec![self.variable(size, at)]);
         let memory = self.convert(Term { kind, ty: Type::VOID.pointer(), at }, &pointer)?;
         let id = self.new_variable(name, ty.pointer(), Storage::Automatic);
-        self.bind(name, Symbol::Allocated(id));
-        Ok(stmt::plain(StmtKind::Declare(id, Some(vec![Part { offset: 0, bits: None, value: memory }])), at))
+        self.bind(name, Symbol::Allocated { pointer: id, size });
+        let declare = |(id, value)| StmtKind::Declare(id, Some(vec![Part { offset: 0, bits: None, value }]));
+        Ok([(size, bytes), (id, memory)].map(|each| stmt::plain(declare(each), at)))
     }
 
     /// `__auto_type name = value`.
@@ -265,7 +266,6 @@ impl<'a> Checker<'a> {
                 parameters.iter_mut().filter(|known| known.0 == name).for_each(|known| known.1 = decayed(ty.clone()));
             }
         }
-        self.relied_on.clear();
         let mut ids = Vec::new();
         for (name, ty) in parameters {
             let name = name.unwrap_or("");

@@ -44,7 +44,7 @@ impl Checker<'_> {
             Expression::Call(call) => self.call(&call.node, at),
             Expression::CompoundLiteral(literal) => self.compound_literal(&literal.node, at),
             Expression::SizeOfTy(name) => self.type_name(&name.node.0).and_then(|ty| self.size(&ty, at)),
-            Expression::SizeOfVal(operand) => self.term(&operand.node.0).and_then(|term| self.size(&term.ty, at)),
+            Expression::SizeOfVal(operand) => self.size_of_value(&operand.node.0, at),
             Expression::AlignOf(name) => {
                 Ok(constant(self.type_name(&name.node.0)?.alignment() as Word, Type::SIZE, at))
             }
@@ -71,7 +71,7 @@ impl Checker<'_> {
                 function.escapes += 1;
                 Term { kind: TermKind::Function(id), ty: function.ty.clone(), at }
             }
-            Some(Symbol::Allocated(id)) => self.deref(self.variable(id, at))?,
+            Some(Symbol::Allocated { pointer: id, .. }) => self.deref(self.variable(id, at))?,
             Some(Symbol::Constant(value, ty)) => {
                 self.unit.has_mutex_kinds |= builtin::is_mutex_kind(name);
                 constant(value, ty, at)
@@ -79,6 +79,8 @@ impl Checker<'_> {
             Some(Symbol::Unsupported(reason, ty)) => unsupported(reason, ty, at),
             Some(Symbol::Broken(error)) => return Err(error),
             Some(Symbol::Type(_)) => return self.fail(at, format!("`{name}` is a type, not a value")),
+            None if name == "true" || name == "false" => constant(Word::from(name == "true"), Type::BOOL, at),
+            None if name == "nullptr" => constant(0, Type::VOID.pointer(), at),
             None if name == "__func__" => self.string(self.body.name.clone().as_bytes(), at),
             None => return self.fail(at, format!("`{name}` is not declared{}", self.suggestion(name))),
         })
@@ -127,6 +129,15 @@ impl Checker<'_> {
         let whole = Field { name, ty, offset: 0, bits: None };
         initializer::put_text(&whole, text, at, &mut self.unit.variables[id.index()].initializer);
         self.variable(id, at)
+    }
+
+    fn size_of_value(&mut self, operand: &Node<Expression>, at: At) -> Checked<Term> {
+        if let Expression::Identifier(name) = &operand.node
+            && let Some(&Symbol::Allocated { size, .. }) = self.lookup(&name.node.name)
+        {
+            return self.convert(self.variable(size, at), &Type::SIZE);
+        }
+        self.term(operand).and_then(|term| self.size(&term.ty, at))
     }
 
     fn size(&self, ty: &Type, at: At) -> Checked<Term> {

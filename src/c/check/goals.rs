@@ -31,7 +31,7 @@ impl Goals {
     }
 
     /// Whether the entry points and the initialisers lead, name by name, to an assertion.
-    fn any_is_used(&mut self) -> bool {
+    pub fn any_is_used(&mut self) -> bool {
         let mut pending = vec![None];
         while let Some(function) = pending.pop() {
             if self.asserting.contains(&function) {
@@ -42,10 +42,10 @@ impl Goals {
         false
     }
 
-    pub fn warnings(mut self, listing: &Listing, options: &ReadOptions) -> Vec<Diagnostic> {
+    pub fn warnings(&self, has_assertion: bool, listing: &Listing, options: &ReadOptions) -> Vec<Diagnostic> {
         let missing = options.error_labels.iter().filter(|label| !self.labels.contains(*label));
         let mut warnings: Vec<String> = missing.map(|label| format!("the program has no label `{label}`")).collect();
-        if !self.any_is_used() {
+        if !has_assertion {
             let file = &listing.files[0].text;
             let hint = match self.labels.iter().find(|label| label.eq_ignore_ascii_case("error")) {
                 Some(label) => format!(" (is `--error-label {label}` missing?)"),

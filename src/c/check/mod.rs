@@ -38,8 +38,8 @@ enum Symbol {
     Broken(Diagnostic),
     /// An object that cannot be modelled, for this reason.
     Unsupported(&'static str, Type),
-    /// An array of variable length, and the variable that points to it.
-    Allocated(VariableId),
+    /// An array of variable length, by the variables that hold its address and its size.
+    Allocated { pointer: VariableId, size: VariableId },
 }
 
 #[derive(Default)]
@@ -64,6 +64,8 @@ struct Checker<'a> {
     effects: usize,
     /// The variables whose first values went into the lengths of arrays.
     relied_on: Vec<VariableId>,
+    /// The names of those that an earlier pass relied on in vain.
+    changing: &'a FxHashSet<String>,
     /// The last length of an array that is known only at run time.
     variable_length: Option<Term>,
     goals: goals::Goals,
@@ -74,12 +76,31 @@ struct Checker<'a> {
 }
 
 pub fn check(listing: &Listing, options: &ReadOptions, strict: bool) -> Checked<Unit> {
-    let limits = &options.limits;
-    let syntax = Syntax::parse(listing, limits)?;
+    let syntax = Syntax::parse(listing, &options.limits)?;
+    let mut changing = FxHashSet::default();
+    loop {
+        let (unit, relied_on) = pass(listing, &syntax, options, strict, &changing)?;
+        let mut changed = relied_on.iter().map(|&id| unit.variable(id)).filter(|it| !it.never_changes()).peekable();
+        if changed.peek().is_none() {
+            return Ok(unit);
+        }
+        changing.extend(changed.map(|variable| variable.name.clone()));
+    }
+}
+
+/// Returns also the variables that were taken for constants.
+fn pass(
+    listing: &Listing,
+    syntax: &Syntax,
+    options: &ReadOptions,
+    strict: bool,
+    changing: &FxHashSet<String>,
+) -> Checked<(Unit, Vec<VariableId>)> {
     let mut checker = Checker {
         listing,
-        syntax: &syntax,
-        limits,
+        syntax,
+        changing,
+        limits: &options.limits,
         error_labels: &options.error_labels,
         unit: Unit::default(),
         scopes: vec![Scope::default()],
@@ -102,8 +123,9 @@ pub fn check(listing: &Listing, options: &ReadOptions, strict: bool) -> Checked<
         checker.goals.current = Some(function);
         checker.function_body(function)?;
     }
-    checker.unit.warnings.extend(checker.goals.warnings(listing, options));
-    Ok(checker.unit)
+    checker.unit.has_assertion = checker.goals.any_is_used();
+    checker.unit.warnings.extend(checker.goals.warnings(checker.unit.has_assertion, listing, options));
+    Ok((checker.unit, checker.relied_on))
 }
 
 impl<'a> Checker<'a> {

@@ -303,6 +303,9 @@ impl Checker<'_> {
                 let is_atomic = |qualifier: &Node<ast::PointerQualifier>| matches!(&qualifier.node, ast::PointerQualifier::TypeQualifier(word) if word.node == ast::TypeQualifier::Atomic);
                 Type { atomic: qualifiers.iter().any(is_atomic), ..ty.pointer() }
             }
+            DerivedDeclarator::Array(_) if ty.size().is_none() && self.variable_length.is_some() => {
+                return self.fail(at, "arrays whose elements have variable length are not modelled");
+            }
             DerivedDeclarator::Array(_) if ty.size().is_none() => {
                 return self.fail(at, "the elements have no known size");
             }

@@ -12,7 +12,7 @@ use lang_c::span::{Node, Span};
 use rustc_hash::FxHashMap;
 use std::ops::RangeInclusive;
 
-pub const VARIABLE_LENGTH: &str = "arrays of variable length are not modelled";
+pub const VARIABLE_LENGTH: &str = "this use of an array of variable length is not modelled";
 
 /// What is known about the function that is being checked.
 #[derive(Default)]

@@ -1,5 +1,7 @@
 #pragma once
 #include <stddef.h>
+/* Programs rely on it, since Clang's header includes it. */
+#include <stdint.h>
 
 typedef enum {
   memory_order_relaxed, memory_order_consume, memory_order_acquire,

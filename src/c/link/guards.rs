@@ -1,7 +1,8 @@
 //! Makes the cells of memory, and turns each access into a load or store behind a guard.
 //!
 //! A cell exists where some access may reach it. Of two that overlap only one does, so that an
-//! access to the other is refused as mixed-size if it really happens.
+//! access to the other is refused as mixed-size if it really happens. A part of a copy or a fill
+//! yields to the other accesses, and is divided among their cells.
 
 use super::grid::Grid;
 use super::points_to::{Origins, PointsTo};
@@ -9,7 +10,7 @@ use crate::c::draft::{Access, Direction, Draft, Edge, Pen, Step};
 use crate::c::lower::World;
 use crate::c::objects::{LARGEST_OBJECT, Object, ObjectId, Objects, Role, SIZE_WORD, control};
 use crate::c::types::{ADDRESS, size_of};
-use crate::program::{BinOp, Cell, Command, Expr, IntType, Stop, Word};
+use crate::program::{BinOp, Cell, Command, Expr, IntType, Label, Stop, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -20,11 +21,28 @@ const NULL_PAGE: Word = 4096;
 /// Where in an object an access of some type may go.
 type Reach = (ObjectId, Grid, IntType);
 
+/// The offset, bits and sign of each cell in a word.
+type Pieces = Vec<(Word, u8, bool)>;
+
+/// An access would like a cell here.
+struct Wish {
+    address: Word,
+    ty: IntType,
+    divisible: bool,
+    /// Whether the object's type has such a scalar here.
+    declared: bool,
+    /// The thread, if the access is a divisible store.
+    filler: Option<usize>,
+}
+
 struct Memory<'a> {
     objects: &'a Objects,
     cells: BTreeMap<Word, Cell>,
-    /// The addresses that each reach would like to be cells.
-    wishes: FxHashMap<Reach, Vec<Word>>,
+    /// The addresses that each reach would like to be cells, and whether they are declared so.
+    wishes: FxHashMap<Reach, (Vec<Word>, bool)>,
+    /// For a cell that one thread fills or copies to and nothing else uses, as padding is, that thread.
+    /// Those stores are left out.
+    fillers: FxHashMap<Word, Option<usize>>,
     /// Cells that are accessed with both signs, so that a load must extend the value itself.
     reinterpreted: FxHashSet<Word>,
     /// Equal lists are shared.
@@ -42,26 +60,31 @@ fn accesses(draft: &Draft) -> impl Iterator<Item = (&Edge, &Access)> {
 pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, Cell>, String> {
     let analysis = PointsTo::new(drafts, &world.objects);
     let mut memory = Memory::new(world);
-    let (mut room, mut wished) = (world.limits.size, Vec::new());
+    let mut room = world.limits.size;
+    let mut uses = FxHashSet::default();
+    let mut wished = Vec::new();
     for (thread, draft) in drafts.iter().enumerate() {
         for (_, access) in accesses(draft).filter(|(_, access)| !access.on_thread) {
+            let filler = (access.divisible && matches!(access.direction, Direction::Store(_))).then_some(thread);
             for (object, grid) in analysis.origins(thread, &access.address).offsets {
-                memory.wishes.entry((object, grid, access.ty)).or_insert_with(|| {
+                let (addresses, declared) = memory.wishes.entry((object, grid, access.ty)).or_insert_with(|| {
                     let (offsets, declared) = wishes(&world.objects[object], grid, access.ty, room);
                     room -= offsets.len();
-                    let addresses: Vec<Word> =
-                        offsets.into_iter().map(|offset| object.address() + offset as Word).collect();
-                    wished.extend(addresses.iter().map(|&address| (!declared, address, access.ty)));
-                    addresses
+                    (offsets.into_iter().map(|offset| object.address() + offset as Word).collect(), declared)
                 });
+                if uses.insert((object, grid, access.ty, access.divisible, filler)) {
+                    let (ty, divisible, declared) = (access.ty, access.divisible, *declared);
+                    wished.extend(addresses.iter().map(|&address| Wish { address, ty, divisible, declared, filler }));
+                }
             }
         }
     }
     if room == 0 {
         return Err(world.limits.too_large());
     }
-    wished.sort_by_key(|&(undeclared, ..)| undeclared);
-    wished.into_iter().for_each(|(_, address, ty)| memory.grant(address, ty));
+    wished.sort_by_key(|wish| (wish.divisible, !wish.declared, if wish.divisible { wish.ty.bits } else { 0 }));
+    wished.iter().for_each(|wish| memory.grant(wish));
+    wished.iter().for_each(|wish| memory.note_user(wish));
     for (thread, draft) in drafts.iter_mut().enumerate() {
         let guarded: Vec<(Edge, Access)> =
             accesses(draft).map(|(edge, access)| (edge.clone(), access.clone())).collect();
@@ -92,6 +115,44 @@ fn below(address: &Expr, start: Word, length: Expr) -> Expr {
     Expr::binary(BinOp::ULt, Expr::binary(BinOp::Sub, address.clone(), Expr::Const(start)), length)
 }
 
+fn whole(pen: &mut Pen<'_>, access: &Access, reinterpreted: bool, label: &Label) {
+    let address = access.address.clone();
+    match access.direction.clone() {
+        Direction::Store(value) => {
+pen.step(Step::Plain(Command::Store { address, value }), label.clone());
+}
+        Direction::Load(reg) => {
+            pen.step(Step::Plain(Command::Load { reg, address }), label.clone());
+            if reinterpreted && access.ty.bits < 64 {
+                pen.hidden(Command::Assign { reg, value: Expr::cast(access.ty, Expr::Reg(reg)) });
+            }
+        }
+    }
+}
+
+fn in_pieces(pen: &mut Pen<'_>, access: &Access, pieces: &Pieces, label: &Label) {
+    let mut word = Expr::Const(0);
+    for &(offset, bits, signed) in pieces {
+        let address = Expr::binary(BinOp::Add, access.address.clone(), Expr::Const(offset));
+        let (ty, shift) = (IntType { bits, signed }, Expr::Const(8 * offset));
+        let command = match &access.direction {
+            Direction::Store(value) => {
+                Command::Store { address, value: Expr::cast(ty, Expr::binary(BinOp::Shr, value.clone(), shift)) }
+            }
+            Direction::Load(_) => {
+                let reg = pen.draft.add_register(String::new(), ty);
+                let placed = Expr::binary(BinOp::Shl, Expr::cast(IntType::unsigned(bits), Expr::Reg(reg)), shift);
+                word = Expr::binary(BinOp::BitOr, word, placed);
+                Command::Load { reg, address }
+            }
+        };
+        pen.step(Step::Plain(command), label.clone());
+    }
+    if let Direction::Load(reg) = access.direction {
+        pen.hidden(Command::Assign { reg, value: Expr::cast(access.ty, word) });
+    }
+}
+
 impl<'a> Memory<'a> {
     /// Starts with the cells that the bookkeeping uses.
     fn new(world: &'a World<'_>) -> Memory<'a> {
@@ -110,25 +171,49 @@ impl<'a> Memory<'a> {
             objects,
             cells,
             wishes: Default::default(),
+            fillers: Default::default(),
             reinterpreted: Default::default(),
             lists: Default::default(),
         }
     }
 
-    fn grant(&mut self, address: Word, ty: IntType) {
+    fn grant(&mut self, wish: &Wish) {
+        self.add_cell(wish.address, wish.ty);
+        let (size, is_whole) = (size_of(wish.ty), self.pieces(wish.address, wish.ty, false).is_some());
+        if is_whole && self.cells[&wish.address].ty != wish.ty {
+            self.reinterpreted.insert(wish.address);
+        }
+        // The bytes that no smaller cell holds get cells of their own.
+        for part in [4, 2, 1].into_iter().filter(|&part| wish.divisible && !is_whole && part < size) {
+            for offset in (0..size).step_by(part as usize) {
+                self.add_cell(wish.address + offset as Word, IntType::unsigned(8 * part as u8));
+            }
+        }
+    }
+
+    /// Unless it would overlap another.
+    fn add_cell(&mut self, address: Word, ty: IntType) {
         let last = self.cells.range(..address + size_of(ty) as Word).next_back();
         if let Some((object, offset)) = self.objects.locate(address)
             && last.is_none_or(|(&start, cell)| start + size_of(cell.ty) as Word <= address)
         {
             self.cells.insert(address, self.objects[object].cell(offset, ty));
         }
-        if self.has_cell(address, ty) && self.cells[&address].ty != ty {
-            self.reinterpreted.insert(address);
+    }
+
+    fn note_user(&mut self, wish: &Wish) {
+        for (&address, _) in self.cells.range(wish.address..wish.address + size_of(wish.ty) as Word) {
+            let filler = self.fillers.entry(address).or_insert(wish.filler);
+            *filler = filler.filter(|_| *filler == wish.filler);
         }
     }
 
-    fn has_cell(&self, address: Word, ty: IntType) -> bool {
-        self.cells.get(&address).is_some_and(|cell| size_of(cell.ty) == size_of(ty))
+    /// The cells that make up the word at an address, if any do.
+    fn pieces(&self, address: Word, ty: IntType, divisible: bool) -> Option<Pieces> {
+        let cells = self.cells.range(address..address + size_of(ty) as Word);
+        let pieces: Pieces = cells.map(|(&start, cell)| (start - address, cell.ty.bits.max(8), cell.ty.signed)).collect();
+        let end = pieces.iter().try_fold(0, |end, &(offset, bits, _)| (offset == end).then_some(end + Word::from(bits / 8)));
+        (end == Some(size_of(ty) as Word) && (divisible || pieces.len() == 1)).then_some(pieces)
     }
 
     /// The cells that the access may use in one object.
@@ -141,8 +226,8 @@ impl<'a> Memory<'a> {
                 .map(|word| object.address() + word)
                 .collect();
         }
-        let wished = self.wishes.get(&(object, grid, access.ty)).into_iter().flatten();
-        wished.copied().filter(|&address| self.has_cell(address, access.ty)).collect()
+        let wished = self.wishes.get(&(object, grid, access.ty)).into_iter().flat_map(|(addresses, _)| addresses);
+        wished.copied().filter(|&address| self.pieces(address, access.ty, access.divisible).is_some()).collect()
     }
 
     fn guard(&mut self, pen: &mut Pen<'_>, edge: &Edge, mut access: Access, origins: &Origins) {
@@ -170,19 +255,30 @@ impl<'a> Memory<'a> {
                 access.address = Expr::Const(only);
             }
         }
-        let address = access.address;
-        match access.direction {
-            Direction::Store(value) => {
-                pen.step(Step::Plain(Command::Store { address, value }), edge.label.clone());
-            }
-            Direction::Load(reg) => {
-                pen.step(Step::Plain(Command::Load { reg, address }), edge.label.clone());
-                if reinterpreted && access.ty.bits < 64 {
-                    pen.hidden(Command::Assign { reg, value: Expr::cast(access.ty, Expr::Reg(reg)) });
-                }
-            }
+        let mut layouts: BTreeMap<Option<Pieces>, Vec<Word>> = BTreeMap::new();
+        for &address in &valid {
+            let pieces = access.divisible.then(|| self.pieces(address, access.ty, true)).flatten();
+            layouts.entry(pieces.filter(|pieces| pieces.len() > 1)).or_default().push(address);
         }
-        pen.end_at(edge.to);
+        let is_unseen = |&address: &Word| {
+            let mut cells = self.cells.range(address..address + size_of(access.ty) as Word);
+            cells.all(|(address, _)| matches!(self.fillers.get(address), Some(Some(_))))
+        };
+        if valid.iter().all(is_unseen) {
+            return pen.end_at(edge.to);
+        }
+        let (start, several) = (pen.here, layouts.len() > 1);
+        for (pieces, addresses) in layouts {
+            pen.here = start;
+            if several {
+                pen.hidden(Command::Assume(Expr::member(access.address.clone(), addresses.into())));
+            }
+            match pieces {
+                Some(pieces) => in_pieces(pen, &access, &pieces, &edge.label),
+                None => whole(pen, &access, reinterpreted, &edge.label),
+            }
+            pen.end_at(edge.to);
+        }
     }
 
     /// Holds the access against the size that the object was given at run time.

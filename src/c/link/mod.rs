@@ -34,5 +34,9 @@ pub fn program(mut world: World<'_>) -> Result<Program, Diagnostic> {
     }
     let memory = guards::place(&mut drafts, &world).map_err(|limit| whole_file(&world, limit))?;
     let threads = drafts.into_iter().map(tidy::finish).collect();
-    Ok(Program { threads, memory, goal: Goal::Error, files: world.listing.files.clone() })
+    let mut program = Program { threads, memory, goal: Goal::Error, files: world.listing.files.clone() };
+    if !world.unit.has_assertion && program.stops().next().is_none() {
+        program.goal = Goal::None;
+    }
+    Ok(program)
 }

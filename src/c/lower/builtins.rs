@@ -1,6 +1,6 @@
 //! The builtins, with their meaning on x86.
 
-use super::place::plus;
+use super::place::{Place, plus};
 use super::term::{converted, operate, word_type};
 use super::{Lowerer, Value};
 use crate::c::builtin::{Builtin, Change, SEQ_CST};
@@ -88,9 +88,15 @@ impl Lowerer<'_, '_> {
         self.fence_for(order);
     }
 
+    /// No thread can tell whether a locked instruction moves a struct whole or member by member.
+    fn locked_place(&mut self, object: &Term) -> Place {
+        let place = self.place(object);
+        if object.ty.is_record() { place.divisible() } else { place }
+    }
+
     fn modify(&mut self, arguments: &[Term], change: Change, yields_old: bool) -> Value {
         let ty = &arguments[0].ty;
-        let (place, operand) = (self.place(&arguments[0]), self.value(&arguments[1]));
+        let (place, operand) = (self.locked_place(&arguments[0]), self.value(&arguments[1]));
         self.locked_if(true, |lowerer| {
             let old = lowerer.read(&place, ty);
             let apply = |op| operate(op, old[0].clone(), operand[0].clone(), IntType::WORD);
@@ -108,7 +114,7 @@ impl Lowerer<'_, '_> {
     /// The value that was found, and whether it was the expected one.
     fn compare_exchange(&mut self, arguments: &[Term], writes_back: bool) -> (Value, Expr) {
         let [object, expected, desired] = [&arguments[0], &arguments[1], &arguments[2]];
-        let place = self.place(object);
+        let place = self.locked_place(object);
         let home = if writes_back { self.place(expected) } else { self.holding(expected) };
         let desired = self.value(desired);
         let wanted = self.read(&home, &expected.ty.unqualified());
@@ -133,7 +139,7 @@ impl Lowerer<'_, '_> {
         (old, same)
     }
 
-    fn make(&mut self, product: Product, operand: Expr) -> Expr {
+    pub(super) fn make(&mut self, product: Product, operand: Expr) -> Expr {
         let result = self.temporary(ADDRESS);
         self.emit(Step::Make(Make { product, operand, result, loops: self.loops }), Label::Hidden);
         Expr::Reg(result)
@@ -158,7 +164,7 @@ impl Lowerer<'_, '_> {
     }
 
     /// Hides the steps that `lower` adds.
-    fn quietly(&mut self, lower: impl FnOnce(&mut Self)) {
+    pub(super) fn quietly(&mut self, lower: impl FnOnce(&mut Self)) {
         let first = self.draft.edges.len();
         lower(self);
         self.draft.edges[first..].iter_mut().for_each(|edge| edge.label = Label::Hidden);

@@ -4,7 +4,7 @@ use super::stmt::Target;
 use super::term::converted;
 use super::{Frame, Lowerer, Start, Value};
 use crate::c::builtin;
-use crate::c::draft::Step;
+use crate::c::draft::{Product, Step};
 use crate::c::objects::{Role, control};
 use crate::c::tree::{Body, FunctionId, Term};
 use crate::c::types::{ADDRESS, Signature, Type};
@@ -124,6 +124,10 @@ impl Lowerer<'_, '_> {
                 let value = self.enter(id, body, arguments, &signature.result);
                 self.passed((signature.result.clone(), value), result)
             }
+            _ if function.name == "malloc" && arguments.len() == 1 && result.scalar().is_some() => {
+                let size = arguments.into_iter().flat_map(|(_, value)| value).next().unwrap_or(Expr::Const(0));
+                vec![self.make(Product::Memory { element: self.allocating.clone(), zeroed: false }, size)]
+            }
             _ => {
                 if !builtin::is_without_effect(&function.name) {
                     self.refuse(format!("the function `{}` has no body", function.name));
@@ -151,7 +155,12 @@ impl Lowerer<'_, '_> {
         for &parameter in &body.parameters {
             let argument = arguments.next().unwrap_or((Type::VOID, Vec::new()));
             let value = self.passed(argument, &self.unit.variable(parameter).ty);
-            self.declare_as(parameter, value);
+            // At the caller's line, the name of a parameter would be taken for one of the caller's.
+            if self.unit.variable(parameter).escapes == 0 {
+                self.quietly(|lowerer| drop(lowerer.declare_as(parameter, value)));
+            } else {
+                self.declare_as(parameter, value);
+            }
         }
         let (atomic, loops) = (function.name.starts_with("__VERIFIER_atomic_"), self.loops);
         if atomic {

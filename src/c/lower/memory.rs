@@ -1,7 +1,7 @@
 //! `memset`, `memcpy`, `memmove` and `memcmp`.
 //!
 //! A cell of memory holds a scalar and not bytes, so these work on the scalars of the type that
-//! their pointers had. Where that type is not the object's, the access is refused as mixed-size.
+//! their pointers had. Where such a scalar is only a part of a cell, the access is refused as mixed-size.
 
 use super::place::{Place, plus};
 use super::{Lowerer, Value};
@@ -92,7 +92,7 @@ impl Lowerer<'_, '_> {
 
     fn on_leaves(&mut self, job: &mut Job<'_>, start: &Expr, leaves: &[Leaf]) {
         let at =
-            |pointer: &Expr, leaf: &Leaf| Place::memory(plus(pointer.clone(), start.clone())).part(leaf.offset, None);
+            |pointer: &Expr, leaf: &Leaf| Place::memory(plus(pointer.clone(), start.clone())).part(leaf.offset, None).divisible();
         if *job.builtin == Builtin::Compare {
             for leaf in leaves {
                 let [a, b] = [&job.target, &job.source].map(|pointer| self.read_scalar(&at(pointer, leaf), leaf.ty));

@@ -16,6 +16,8 @@ pub struct Place {
     /// The values that an offset among slots may have.
     choices: Vec<u64>,
     bits: Option<Bits>,
+    /// [`Access::divisible`]
+    divisible: bool,
 }
 
 /// A register, or a value that is never written.
@@ -65,11 +67,11 @@ const MIXED_SIZE: &str = "mixed-size access is not modelled";
 
 impl Place {
     pub fn memory(address: Expr) -> Place {
-        Place { slots: None, offset: address, choices: Vec::new(), bits: None }
+        Place { slots: None, offset: address, choices: Vec::new(), bits: None, divisible: false }
     }
 
     pub fn slots(slots: impl Iterator<Item = Slot>) -> Place {
-        Place { slots: Some(slots.collect()), offset: Expr::Const(0), choices: vec![0], bits: None }
+        Place { slots: Some(slots.collect()), offset: Expr::Const(0), choices: vec![0], bits: None, divisible: false }
     }
 
     pub fn holding(leaves: Vec<Leaf>, value: Value) -> Place {
@@ -83,7 +85,17 @@ impl Place {
             offset: plus(self.offset.clone(), Expr::Const(offset as Word)),
             choices,
             bits,
+            divisible: self.divisible,
         }
+    }
+
+    pub fn divisible(&self) -> Place {
+        Place { divisible: true, ..self.clone() }
+    }
+
+    /// The place as that of a whole value of the type.
+    fn of(&self, ty: &Type) -> Place {
+        Place { divisible: self.divisible || (ty.is_record() && !ty.atomic), ..self.clone() }
     }
 
     pub fn is_in_memory(&self) -> bool {
@@ -152,7 +164,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn read(&mut self, place: &Place, ty: &Type) -> Value {
-        let leaves = self.leaves(ty);
+        let (place, leaves) = (&place.of(ty), self.leaves(ty));
         let words = self.words(place, ty, &leaves);
         // Too wide for one move, so it takes a locked instruction.
         let locked = ty.atomic && words.len() > 1;
@@ -167,7 +179,7 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn write(&mut self, place: &Place, ty: &Type, mut value: Value) {
-        let leaves = self.leaves(ty);
+        let (place, leaves) = (&place.of(ty), self.leaves(ty));
         if let [whole] = &self.words(place, ty, &leaves)[..]
             && leaves.len() > 1
         {
@@ -218,7 +230,7 @@ impl Lowerer<'_, '_> {
     fn read_word(&mut self, place: &Place, ty: IntType) -> Expr {
         let Some(slots) = &place.slots else {
             let reg = self.temporary(ty);
-            self.access(place.offset.clone(), ty, Direction::Load(reg));
+            self.access(place, ty, Direction::Load(reg));
             return Expr::Reg(reg);
         };
         let mut paths = Vec::new();
@@ -234,7 +246,7 @@ impl Lowerer<'_, '_> {
     }
 
     fn write_word(&mut self, place: &Place, ty: IntType, value: Expr) {
-        let Some(slots) = &place.slots else { return self.access(place.offset.clone(), ty, Direction::Store(value)) };
+        let Some(slots) = &place.slots else { return self.access(place, ty, Direction::Store(value)) };
         self.for_each_choice(place, |lowerer, offset| match slot_for(slots, offset, ty) {
             Some((&Slot { ty: slot_ty, value: Expr::Reg(reg), .. }, part)) => {
                 let whole = || narrowed(value.clone(), ty, slot_ty);
@@ -263,15 +275,16 @@ impl Lowerer<'_, '_> {
         self.gather(exits);
     }
 
-    fn access(&mut self, address: Expr, ty: IntType, direction: Direction) {
-        self.emit(Step::Access(Access { address, ty, direction, on_thread: false }), Label::Plain);
+    fn access(&mut self, place: &Place, ty: IntType, direction: Direction) {
+        let (address, divisible) = (place.offset.clone(), place.divisible);
+        self.emit(Step::Access(Access { address, ty, direction, on_thread: false, divisible }), Label::Plain);
     }
 
     /// Loads a control word of the thread that `handle` stands for.
     pub(super) fn load_control(&mut self, handle: Expr, word: Word) -> Expr {
         let reg = self.temporary(ADDRESS);
         let (address, direction) = (plus(handle, Expr::Const(word)), Direction::Load(reg));
-        self.emit(Step::Access(Access { address, ty: ADDRESS, direction, on_thread: true }), Label::Hidden);
+        self.emit(Step::Access(Access { address, ty: ADDRESS, direction, on_thread: true, divisible: false }), Label::Hidden);
         Expr::Reg(reg)
     }
 }

@@ -42,8 +42,6 @@ impl Lowerer<'_, '_> {
             StmtKind::Block(items) => items.iter().for_each(|item| self.statement(item)),
             StmtKind::Evaluate(term) => self.discard(term),
             StmtKind::Declare(id, parts) => drop(self.declare(*id, parts.as_ref())),
-            StmtKind::RelyOn(id) if self.unit.variable(*id).never_changes() => {}
-            StmtKind::RelyOn(_) => self.refuse("arrays of variable length are not modelled"),
             StmtKind::If(condition, then, otherwise) => self.conditional(condition, then, otherwise),
             StmtKind::Loop(repeat) => self.repeat(repeat),
             StmtKind::Switch(switch) => self.switch(switch),

@@ -188,6 +188,7 @@ impl Lowerer<'_, '_> {
     }
 
     fn initialize(&mut self, place: &Place, ty: &Type, parts: &Initializer) {
+        let place = &if ty.scalar().is_some() { place.clone() } else { place.divisible() };
         let mut given = FxHashSet::default();
         for part in parts.iter().filter(|part| part.bits.is_none()) {
             given.extend(self.leaves(&part.value.ty).iter().map(|leaf| (part.offset + leaf.offset, size_of(leaf.ty))));

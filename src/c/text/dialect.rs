@@ -52,7 +52,9 @@ pub struct Syntax {
 impl Syntax {
     pub fn parse(listing: &Listing, limits: &Limits) -> Result<Syntax, Diagnostic> {
         nesting::check(listing, limits)?;
-        let mut writer = Writer { listing, text: String::new(), starts: Vec::new(), depth: 0, deferred: Vec::new() };
+        let first_bool = (0..listing.len()).find(|&at| listing.spelling(at) == "bool");
+        let declares_bool = first_bool.is_some_and(|at| matches!(listing.spelling(at + 1), ";" | "," | "=" | "{"));
+        let mut writer = Writer { listing, declares_bool, text: String::new(), starts: Vec::new(), depth: 0, deferred: Vec::new(), local_labels: Vec::new() };
         // The library comes first, where the user's type names cannot reach it.
         for part in [listing.library_start..listing.len(), 0..listing.library_start] {
             let mut at = part.start;
@@ -89,22 +91,29 @@ fn syntax_error(listing: &Listing, at: At, error: &SyntaxError) -> Diagnostic {
     }
     let before = listing.spelling(at.wrapping_sub(1));
     let two_names = listing.kind(at) == Some(Kind::Word) && listing.kind(at.wrapping_sub(1)) == Some(Kind::Word);
+    let name = listing.spelling(at);
+    let starts_declaration = listing.kind(at) == Some(Kind::Word) && error.expected.contains("<typedef_name>");
     let hint = match [";", ")", "]"].into_iter().find(|closer| error.expected.contains(closer)) {
+        _ if starts_declaration && name.ends_with("_t") => format!(" (is the type `{name}` declared?)"),
         _ if two_names && !DECLARATION_WORDS.contains(&before) => format!(" (is the type `{before}` declared?)"),
         Some(closer) => format!(" (is a `{closer}` missing?)"),
         None => String::new(),
     };
-    listing.error(at, format!("syntax error at `{}`{hint}", listing.spelling(at)))
+    listing.error(at, format!("syntax error at `{name}`{hint}"))
 }
 
 struct Writer<'a> {
     listing: &'a Listing,
     text: String,
     starts: Vec<(usize, At)>,
+    /// Whether `bool` is a name of the program's own.
+    declares_bool: bool,
     /// Open braces.
     depth: usize,
     /// Attributes from the head of a struct, and the depth whose `}` they are to follow.
     deferred: Vec<(usize, String)>,
+    /// Where each label of a `__label__` is declared, and the depth of its block.
+    local_labels: Vec<(At, usize)>,
 }
 
 impl Writer<'_> {
@@ -126,7 +135,20 @@ impl Writer<'_> {
         match listing.spelling(at) {
             "__attribute__" | "__attribute" if next == "(" => return self.attribute(at),
             "asm" | "__asm" | "__asm__" => return self.assembly(at, starts_item),
-            "__label__" => return (at..listing.len()).find(|&end| listing.spelling(end) == ";").unwrap_or(at) + 1,
+            "[" if next == "[" => return self.attribute_list(at, self.after_bracket(at)),
+            "__label__" => {
+                let end = (at..listing.len()).find(|&end| listing.spelling(end) == ";").unwrap_or(at);
+                self.local_labels.extend((at + 1..end).step_by(2).map(|name| (name, self.depth)));
+                return end + 1;
+            }
+            // C23's keywords are ordinary names in earlier C, so their places must tell.
+            "bool" if !self.declares_bool => self.write(at, "_Bool"),
+            "thread_local" if listing.kind(at + 1) == Some(Kind::Word) => self.write(at, "_Thread_local"),
+            "_Static_assert" | "static_assert" if next == "(" && matches!(before, "" | ";" | "{" | "}" | "__extension__") => {
+                let has_message = listing.kind(self.after_bracket(at + 1) - 2) == Some(Kind::Quoted)
+                    && listing.spelling(self.after_bracket(at + 1) - 2).ends_with('"');
+                return self.rebracket(at, "_Static_assert(", if has_message { ")" } else { ", \"\")" });
+            }
             "__extension__" => {}
             "__thread" | "__CPROVER_thread_local" => self.write(at, "_Thread_local"),
             "__CPROVER_bool" => self.write(at, "_Bool"),
@@ -137,7 +159,7 @@ impl Writer<'_> {
             "__func__" | "__FUNCTION__" | "__PRETTY_FUNCTION__" => self.write(at, "__func__"),
             "__builtin_types_compatible_p" if next == "(" => return self.types_compatible(at),
             // `sizeof` takes a type or an expression, as these do. The parser has no `_Alignas` in a struct.
-            "_Alignas" if next == "(" => return self.rebracket(at, "__attribute__((alignas(sizeof(", "))))"),
+            "_Alignas" | "alignas" if next == "(" => return self.rebracket(at, "__attribute__((alignas(sizeof(", "))))"),
             "_Alignof" | "__alignof" | "__alignof__" if next == "(" => {
                 return self.rebracket(at, "_Alignof(typeof(", "))");
             }
@@ -149,7 +171,10 @@ impl Writer<'_> {
                 self.write(at, &format!("{LABEL_ADDRESS} ="));
                 return at + 2;
             }
-            "main" if starts_item => self.write(at, "int main"),
+            // Old C leaves out the `int` of a function's result.
+            name if starts_item && next == "(" && (name == "main" || listing.spelling(self.after_bracket(at + 1)) == "{") => {
+                self.write(at, &format!("int {}", ascii_name(name)));
+            }
             "?" if next == ":" => self.write(at, &format!("? {SAME_AS_CONDITION}")),
             ":" if next == "}" || DECLARATION_WORDS.contains(&next) => self.write(at, ": ;"),
             "{" => {
@@ -158,12 +183,19 @@ impl Writer<'_> {
             }
             "}" => {
                 self.depth = self.depth.saturating_sub(1);
+                self.local_labels.retain(|&(_, depth)| depth <= self.depth);
                 self.write(at, "}");
                 while let Some((_, attribute)) = self.deferred.pop_if(|(depth, _)| *depth == self.depth) {
                     self.write(at, &attribute);
                 }
             }
-            word if listing.kind(at) == Some(Kind::Word) => self.write(at, &ascii_name(word)),
+            word if listing.kind(at) == Some(Kind::Word) => {
+                let is_label = before == "goto" || (next == ":" && matches!(before, ";" | "{" | "}" | ":" | ")" | "else"));
+                match self.local_labels.iter().rfind(|&&(name, _)| is_label && listing.spelling(name) == word) {
+                    Some((declared, _)) => self.write(at, &format!("{}__{declared}", ascii_name(word))),
+                    None => self.write(at, &ascii_name(word)),
+                }
+            }
             other => self.write(at, other),
         }
         at + 1
@@ -183,7 +215,7 @@ impl Writer<'_> {
     fn attribute(&mut self, at: At) -> At {
         let listing = self.listing;
         let end = self.after_bracket(at + 1);
-        if (at..end).any(|word| MEANINGFUL_ATTRIBUTES.contains(&listing.spelling(word).trim_matches('_'))) {
+        if self.is_meaningful(at..end) {
             let attribute = listing.quote(at..end);
             if !matches!(listing.spelling(at.wrapping_sub(1)), "struct" | "union" | "enum") {
                 self.write(at, &attribute);
@@ -192,6 +224,19 @@ impl Writer<'_> {
             }
         }
         end
+    }
+
+    /// `[[gnu::packed]]` and the like have no place in the parser's grammar, so they end in a syntax error.
+    fn attribute_list(&mut self, at: At, end: At) -> At {
+        if self.is_meaningful(at..end) {
+            self.write(at, "[");
+            return at + 1;
+        }
+        end
+    }
+
+    fn is_meaningful(&self, mut attribute: Range<At>) -> bool {
+        attribute.any(|word| MEANINGFUL_ATTRIBUTES.contains(&self.listing.spelling(word).trim_matches('_')))
     }
 
     /// Drops the qualifiers. Of `asm goto`, only the fact is kept, so that it can be refused.

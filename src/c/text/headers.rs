@@ -4,6 +4,7 @@
 //! that expanded text still compiles with the real headers. They take a fraction of the time that
 //! the system's take, which are used only for a program that needs more.
 
+use super::lexer::{Kind, Lexer};
 use std::path::Path;
 use std::{fs, io};
 
@@ -49,11 +50,32 @@ pub enum Standard {
     System,
 }
 
+/// Our text for the header, unless it is to be the system's.
+pub fn own(name: &str, standard: Standard) -> Option<String> {
+    let whole = HEADERS.iter().find(|(known, _)| *known == name).map(|(_, text)| (*text).to_owned());
+    let alias = || ALIASES.iter().find(|(known, _)| *known == name).map(|(_, other)| format!("#include <{other}>\n"));
+    whole.or_else(alias).filter(|_| standard == Standard::Own || is_always_ours(name))
+}
+
 pub fn install(folder: &Path, standard: Standard) -> io::Result<()> {
     fs::create_dir(folder)?;
-    let write = |name: &str, text: &str| {
-        if standard == Standard::Own || is_always_ours(name) { fs::write(folder.join(name), text) } else { Ok(()) }
+    let mut texts = HEADERS.iter().chain(&ALIASES).filter_map(|(name, _)| Some((name, own(name, standard)?)));
+    texts.try_for_each(|(name, text)| fs::write(folder.join(name), text))
+}
+
+/// Whether an `#if` asks about a macro that the system's headers may define where ours do not.
+/// With ours it would silently take the other branch.
+pub fn asks_about_the_system(text: &str) -> bool {
+    let is_the_systems = |name: &str| {
+        let is_guard = name.trim_end_matches('_').ends_with("_H");
+        let is_the_compilers = name.ends_with("__") && !name.starts_with("__GLIBC");
+        let is_reserved = name.starts_with('_') && name.contains(char::is_uppercase) && !is_the_compilers;
+        let starts = ["PTHREAD_", "CLOCK_", "SCHED_", "SEM_"].iter().any(|start| name.starts_with(start));
+        let ends = ["_ENDIAN", "BYTE_ORDER", "_MAX", "_MIN", "_WIDTH", "_BIT"].iter().any(|end| name.ends_with(end));
+        !is_guard && (is_reserved || starts || ends)
     };
-    HEADERS.iter().try_for_each(|(name, text)| write(name, text))?;
-    ALIASES.iter().try_for_each(|(name, other)| write(name, &format!("#include <{other}>\n")))
+    Lexer::new(text).filter(|token| token.kind == Kind::Directive).any(|directive| {
+        let mut words = Lexer::inside(text, &directive).filter_map(|token| text.get(token.bytes));
+        matches!(words.next(), Some("if" | "ifdef" | "ifndef" | "elif")) && words.any(is_the_systems)
+    })
 }

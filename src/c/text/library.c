@@ -425,6 +425,15 @@ char *strcpy(char *to, const char *from) {
   return to;
 }
 
+char *strcat(char *to, const char *from) {
+  strcpy(to + strlen(to), from);
+  return to;
+}
+
+char *strdup(const char *text) {
+  return strcpy(malloc(strlen(text) + 1), text);
+}
+
 int __builtin_popcountll(unsigned long bits) {
   unsigned long pairs = bits - (bits >> 1 & 0x5555555555555555);
   unsigned long nibbles = (pairs & 0x3333333333333333) + (pairs >> 2 & 0x3333333333333333);

@@ -16,6 +16,9 @@ pub type At = usize;
 /// Generously many tokens for one instruction. More would only fill memory with a syntax tree.
 const TOKENS_PER_INSTRUCTION: usize = 2;
 
+/// A line marker may name any line at all.
+const MOST_BLANK_LINES: usize = 1 << 20;
+
 pub struct Listing {
     text: String,
     tokens: Vec<Token>,
@@ -43,6 +46,9 @@ impl Listing {
         };
         listing.read(&expanded, limits)?;
         listing.text = expanded.text;
+        if expanded.named.is_empty() {
+            listing.recover_texts();
+        }
         listing.find_columns();
         listing.library_start = listing.len();
         listing.append(&library::needed_by((0..listing.len()).map(|at| listing.spelling(at))));
@@ -106,6 +112,22 @@ impl Listing {
     /// The greatest alignment that `#pragma pack` allows a member at this token.
     pub fn packing(&self, at: At) -> Option<u64> {
         self.packings[..self.packings.partition_point(|&(start, _)| start <= at)].last()?.1
+    }
+
+    /// Gives the files that a `.i` file names the lines that it has from them, for reports to quote.
+    fn recover_texts(&mut self) {
+        let mut texts = vec![(String::new(), 1); self.files.len()];
+        let mut room = self.text.len().max(MOST_BLANK_LINES);
+        for (at, position) in self.positions.iter().enumerate().filter(|(_, position)| position.file > 0) {
+            let (text, line) = &mut texts[position.file as usize];
+            let Some(blank) = position.line.checked_sub(*line).filter(|&blank| blank as usize <= room) else { continue };
+            room -= blank as usize;
+            text.extend((0..blank).map(|_| '\n'));
+            text.extend((blank == 0 && !text.is_empty() && self.follows_space(at)).then_some(' '));
+            text.push_str(self.spelling(at));
+            *line = position.line;
+        }
+        self.files.iter_mut().zip(texts).skip(1).for_each(|(file, (text, _))| file.text = text.into());
     }
 
     /// The preprocessor keeps lines but not columns. Tokens that a line starts or ends with get

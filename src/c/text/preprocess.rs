@@ -1,10 +1,11 @@
-//! Runs the system's preprocessor on the decoded text, over our own headers.
+//! Runs the system's preprocessor on the decoded text, over our own headers, unless [`plain`] will do.
 //!
 //! The preprocessor reads the user's headers itself. Where one of them is saved in a form that it
 //! misreads, it is run again in a mirror of the user's folders that holds decoded copies.
 
 use super::headers::{self, Standard};
 use super::lexer::{Kind, Lexer};
+use super::plain;
 use crate::error::Diagnostic;
 use crate::input::{self, ReadOptions, Text};
 use crate::program::SourceFile;
@@ -17,7 +18,9 @@ use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 
 /// What the preprocessor calls the text that we hand it.
-const MAIN: &str = "<stdin>";
+pub(super) const MAIN: &str = "<stdin>";
+/// CBMC defines it too, so that both tools check the same text.
+pub(super) const PREDEFINED: &str = "__CPROVER__";
 const COMPILERS: [&str; 3] = ["cc", "gcc", "clang"];
 /// What the preprocessor may use for each byte of `--max-file-size`. A macro can blow up
 /// without printing anything.
@@ -31,10 +34,14 @@ pub struct Expanded {
     pub text: String,
     pub headers: Headers,
     /// The files that line markers name, where we know more than the name.
-    named: BTreeMap<String, SourceFile>,
+    pub(super) named: BTreeMap<String, SourceFile>,
 }
 
 impl Expanded {
+    pub(super) fn new(text: String, headers: Headers) -> Expanded {
+        Expanded { text, headers, named: BTreeMap::new() }
+    }
+
     /// The file that a line marker names. `None` is the user's main file.
     pub fn file(&self, name: &str) -> Option<SourceFile> {
         let unread = || SourceFile { name: name.to_owned(), text: "".into() };
@@ -63,9 +70,9 @@ pub struct Preprocessor {
     pub name: String,
     pub path: Option<PathBuf>,
     /// The absolute folder of the main file.
-    folder: PathBuf,
-    options: ReadOptions,
-    standard: Standard,
+    pub(super) folder: PathBuf,
+    pub(super) options: ReadOptions,
+    pub(super) standard: Standard,
     /// False for a `.i` file.
     pub needed: bool,
 }
@@ -81,13 +88,17 @@ impl Preprocessor {
     /// Expands `main`. The texts of `replaced` stand in for the files at their paths.
     pub fn run(&self, main: &str, replaced: &Headers) -> Result<Expanded, Diagnostic> {
         if !self.needed {
-            return Ok(Expanded { text: main.to_owned(), headers: Headers::new(), named: BTreeMap::new() });
+            return Ok(Expanded::new(main.to_owned(), Headers::new()));
         }
+        plain::expand(self, main, replaced).map_or_else(|| self.run_compiler(main, replaced), Ok)
+    }
+
+    pub(super) fn run_compiler(&self, main: &str, replaced: &Headers) -> Result<Expanded, Diagnostic> {
         let scratch = Scratch::new(main, self.standard).map_err(|cause| self.cannot_run(cause))?;
         let mut mirrored = replaced.clone();
         loop {
             let (text, failure) = self.attempt(&scratch, &mirrored)?;
-            let mut expanded = Expanded { text, headers: mirrored.clone(), named: BTreeMap::new() };
+            let mut expanded = Expanded::new(text, mirrored.clone());
             if self.read_headers(&scratch, &mut expanded)? {
                 mirrored = expanded.headers;
             } else if let Some(messages) = failure {
@@ -119,7 +130,7 @@ impl Preprocessor {
         scratch.fill_mirror(&self.folder, mirrored)?;
         for compiler in COMPILERS {
             let mut command = Command::new(compiler);
-            command.args(["-E", "-w", "-std=gnu11", "-x", "c", "-"]).env("LC_ALL", "C");
+            command.args(["-E", "-w", "-std=gnu11", "-D", PREDEFINED, "-x", "c", "-"]).env("LC_ALL", "C");
             command.args(self.options.defines.iter().map(|define| format!("-D{define}")));
             self.add_folders(&mut command, scratch, mirrored);
             command.stdin(File::open(scratch.path("main"))?).stderr(File::create(scratch.path("messages"))?);
@@ -225,7 +236,7 @@ fn is_misread(path: &Path, decoded: &str) -> bool {
     fs::read(path).is_ok_and(|raw| raw.trim_ascii_end() != decoded.as_bytes().trim_ascii_end())
 }
 
-fn absolute(path: &Path) -> PathBuf {
+pub(super) fn absolute(path: &Path) -> PathBuf {
     let path = Path::new(".").join(path);
     path.canonicalize().or_else(|_| std::path::absolute(&path)).unwrap_or(path)
 }
