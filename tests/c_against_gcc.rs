@@ -25,8 +25,22 @@ const TYPES: [&str; 10] = [
 ];
 
 const CONSTANTS: [&str; 16] = [
-    "0", "1", "-1", "3", "127", "200", "-128", "'\\xff'", "65535", "2147483647", "(-2147483647 - 1)", "0x80000000",
-    "4294967295u", "4294967296", "0x7fffffffffffffff", "0xfedcba9876543210",
+    "0",
+    "1",
+    "-1",
+    "3",
+    "127",
+    "200",
+    "-128",
+    "'\\xff'",
+    "65535",
+    "2147483647",
+    "(-2147483647 - 1)",
+    "0x80000000",
+    "4294967295u",
+    "4294967296",
+    "0x7fffffffffffffff",
+    "0xfedcba9876543210",
 ];
 
 /// `T0` to `T7` are random types. `a`, `b`, `c` and `row` are registers, and the rest is memory.
@@ -135,15 +149,18 @@ fn filled(forms: &[&'static str], marks: &[(char, BoxedStrategy<String>)]) -> Bo
 }
 
 fn place(index: BoxedStrategy<String>) -> BoxedStrategy<String> {
-    let element = |((form, length), index): ((&str, usize), String)| form.replace('@', &format!("({index} & {})", length - 1));
-    prop_oneof![2 => select(&PLACES[..]).prop_map(String::from), 1 => (select(&ARRAYS[..]), index).prop_map(element)].boxed()
+    let element =
+        |((form, length), index): ((&str, usize), String)| form.replace('@', &format!("({index} & {})", length - 1));
+    prop_oneof![2 => select(&PLACES[..]).prop_map(String::from), 1 => (select(&ARRAYS[..]), index).prop_map(element)]
+        .boxed()
 }
 
 fn expression() -> BoxedStrategy<String> {
     let leaf = prop_oneof![1 => select(&CONSTANTS[..]), 2 => select(&PLACES[..])].prop_map(|leaf| format!("({leaf})"));
     let grow = |inner: BoxedStrategy<String>| {
         let cast = (select(&TYPES[..]), inner.clone()).prop_map(|(ty, operand)| format!("({ty}){operand}"));
-        prop_oneof![6 => filled(&OPERATIONS, &[('@', inner.clone())]), 1 => cast, 1 => place(inner)].prop_map(|it| format!("({it})"))
+        prop_oneof![6 => filled(&OPERATIONS, &[('@', inner.clone())]), 1 => cast, 1 => place(inner)]
+            .prop_map(|it| format!("({it})"))
     };
     leaf.prop_recursive(3, 10, 2, grow).boxed()
 }
@@ -151,14 +168,21 @@ fn expression() -> BoxedStrategy<String> {
 fn program() -> impl Strategy<Value = String> {
     let effect = filled(&EFFECTS, &[('@', expression()), ('$', place(expression()))]);
     let statement = prop_oneof![4 => effect.clone(), 1 => filled(&CONTROL, &[('@', expression()), ('#', effect)])];
-    (proptest::array::uniform8(select(&TYPES[..])), proptest::collection::vec(statement, 0..24)).prop_map(|(types, body)| {
-        let types: String = types.iter().enumerate().map(|(index, ty)| format!("typedef {ty} T{index};\n")).collect();
-        format!("#include <assert.h>\n#include <stdio.h>\n#include <stdlib.h>\n{types}{DECLARATIONS}  {}\n", body.join("\n  "))
-    })
+    (proptest::array::uniform8(select(&TYPES[..])), proptest::collection::vec(statement, 0..24)).prop_map(
+        |(types, body)| {
+            let types: String =
+                types.iter().enumerate().map(|(index, ty)| format!("typedef {ty} T{index};\n")).collect();
+            format!(
+                "#include <assert.h>\n#include <stdio.h>\n#include <stdlib.h>\n{types}{DECLARATIONS}  {}\n",
+                body.join("\n  ")
+            )
+        },
+    )
 }
 
 fn observed() -> Vec<String> {
-    let elements = ARRAYS.iter().flat_map(|&(form, length)| (0..length).map(move |index| form.replace('@', &index.to_string())));
+    let elements =
+        ARRAYS.iter().flat_map(|&(form, length)| (0..length).map(move |index| form.replace('@', &index.to_string())));
     PLACES.map(String::from).into_iter().chain(elements).map(|place| format!("(unsigned long)({place})")).collect()
 }
 
@@ -197,7 +221,13 @@ fn random_programs_compute_what_gcc_computes() {
         return;
     }
     let cases = if std::env::var_os("PROPTEST_CASES").is_some() { Config::default().cases } else { 40 };
-    let config = Config { cases, rng_seed: RngSeed::Fixed(3), failure_persistence: None, max_shrink_iters: 300, ..Config::default() };
+    let config = Config {
+        cases,
+        rng_seed: RngSeed::Fixed(3),
+        failure_persistence: None,
+        max_shrink_iters: 300,
+        ..Config::default()
+    };
     if let Err(failure) = TestRunner::new(config).run(&program(), |program| agrees_with_gcc(&program)) {
         panic!("{}", failure.to_string().replace("\\n", "\n"));
     }

@@ -63,6 +63,7 @@ impl Object {
     }
 
     pub fn preset(&mut self, offset: u64, ty: IntType, bits: Option<Bits>, value: Word) {
+        let ty = bits.map_or(ty, |bits| bits.word);
         let value = bits.map_or(value, |bits| {
             let mask = ((u64::MAX >> (64 - bits.width)) << bits.shift) as Word;
             self.first_value(offset, ty).unwrap_or(0) & !mask | (value << bits.shift) & mask

@@ -2,6 +2,7 @@
 
 use super::text::written_name;
 use crate::program::IntType;
+use std::ops::Range;
 use std::sync::{Arc, RwLock};
 
 #[derive(Clone, Debug)]
@@ -64,6 +65,8 @@ pub struct Field {
 /// Where a bit-field lies in the integer at its offset.
 #[derive(Clone, Copy, Debug)]
 pub struct Bits {
+    /// The type of that integer.
+    pub word: IntType,
     pub shift: u8,
     pub width: u8,
 }
@@ -306,7 +309,7 @@ impl Type {
                 return word.collect_leaves(offset, path, leaves);
             }
             for field in &layout.fields {
-                field.ty.collect_leaves(offset + field.offset, &format!("{path}{}", field.step()), leaves);
+                field.stored().collect_leaves(offset + field.offset, &format!("{path}{}", field.step()), leaves);
             }
         }
     }
@@ -331,8 +334,8 @@ impl Type {
                 Shape::Array(element, Some(0 | 1)) if index == last => {
                     inside(&Type::clone(element).array(None), field.offset, field.step())
                 }
-                _ if field.ty.size().is_some_and(|size| offset >= field.offset + size) => None,
-                _ => inside(&field.ty, field.offset, field.step()),
+                _ if field.stored().size().is_some_and(|size| offset >= field.offset + size) => None,
+                _ => inside(&field.stored(), field.offset, field.step()),
             })
         }
     }
@@ -345,8 +348,49 @@ impl Type {
 }
 
 impl Field {
+    /// The type of what lies at its offset.
+    fn stored(&self) -> Type {
+        self.bits.map_or_else(|| self.ty.clone(), |bits| Type::int(bits.word))
+    }
+
+    /// The bytes that hold some of its bits.
+    fn bytes(&self) -> Range<u64> {
+        match self.bits {
+            Some(bits) => {
+                self.offset + u64::from(bits.shift / 8)..self.offset + u64::from(bits.shift + bits.width).div_ceil(8)
+            }
+            None => self.offset..self.offset + self.ty.size().unwrap_or(0),
+        }
+    }
+
     fn step(&self) -> String {
         if self.name.is_empty() { String::new() } else { format!(".{}", written_name(&self.name)) }
+    }
+}
+
+/// Gives neighbouring bit-fields of any types one word, the smallest that holds them, unless that
+/// would take in another member. A store to one must not write to that member.
+fn share_words(fields: &mut [Field]) {
+    if fields.iter().all(|field| field.bits.is_none()) {
+        return;
+    }
+    let others: Vec<Range<u64>> = fields.iter().filter(|field| field.bits.is_none()).map(Field::bytes).collect();
+    let is_free = |word: &Range<u64>| others.iter().all(|other| other.end <= word.start || other.start >= word.end);
+    let widest = |a: &Field, b: &Field| a.ty.size().max(b.ty.size()).unwrap_or(1);
+    let in_one_word =
+        |a: &Field, b: &Field| a.bits.and(b.bits).is_some() && a.offset / widest(a, b) == b.offset / widest(a, b);
+    for run in fields.chunk_by_mut(in_one_word).filter(|run| run[0].bits.is_some()) {
+        let (start, end) = (run[0].bytes().start, run[run.len() - 1].bytes().end);
+        let room = run.iter().filter_map(|field| field.ty.size()).max().unwrap_or(1);
+        let starts = |size: u64| [start / size * size, start].map(|first| first..first + size);
+        let mut words = [1, 2, 4, 8].into_iter().flat_map(starts);
+        let holds_run = |word: &Range<u64>| (end..=(start + 1).next_multiple_of(room)).contains(&word.end);
+        let Some(word) = words.find(|word| holds_run(word) && is_free(word)) else { continue };
+        for field in run {
+            let Some(bits) = &mut field.bits else { continue };
+            bits.shift = (8 * field.offset + u64::from(bits.shift) - 8 * word.start) as u8;
+            (bits.word, field.offset) = (IntType::unsigned(8 * (word.end - word.start) as u8), word.start);
+        }
     }
 }
 
@@ -354,7 +398,7 @@ impl Layout {
     /// Places `fields`, each with its alignment and the bit-fields with their widths, by the System V rules.
     pub fn new(fields: Vec<(Field, u64)>, is_union: bool) -> Layout {
         let mut layout = Layout { is_union, alignment: 1, overlaps: is_union, ..Layout::default() };
-        let (mut next_bit, mut end_bit) = (0_u64, 0);
+        let (mut next_bit, mut end_bit, mut placed) = (0_u64, 0, Vec::new());
         for (mut field, alignment) in fields {
             let size = field.ty.size().unwrap_or(0);
             if is_union {
@@ -373,17 +417,21 @@ impl Layout {
             end_bit = end_bit.max(next_bit);
             if field.bits.is_none() || !field.name.is_empty() {
                 layout.alignment = layout.alignment.max(alignment);
-                layout.add(field);
+                placed.push(field);
             }
         }
+        if !is_union {
+            share_words(&mut placed);
+        }
+        placed.into_iter().for_each(|field| layout.add(field));
         layout.size = end_bit.div_ceil(8).next_multiple_of(layout.alignment);
         layout
     }
 
     fn add(&mut self, field: Field) {
         let collides = |last: &Field| {
-            let same_word = (last.offset, last.ty.size()) == (field.offset, field.ty.size());
-            field.offset < last.offset + last.ty.size().unwrap_or(0) && !same_word
+            let same_word = (last.offset, last.stored().size()) == (field.offset, field.stored().size());
+            field.offset < last.offset + last.stored().size().unwrap_or(0) && !same_word
         };
         self.overlaps |= field.ty.overlaps() || self.fields.last().is_some_and(collides);
         self.depth = self.depth.max(field.ty.full_depth() + 1);

@@ -71,7 +71,7 @@ impl Checker<'_> {
     }
 
     /// A function that is only called or started is no target for calls through pointers.
-    fn callee(&mut self, expression: &Node<Expression>) -> Checked<Term> {
+    pub(super) fn callee(&mut self, expression: &Node<Expression>) -> Checked<Term> {
         let callee = self.value(expression)?;
         if let Some(id) = callee.named_function() {
             self.unit.functions[id.index()].escapes -= 1;

@@ -69,7 +69,8 @@ impl Checker<'_> {
     pub(super) fn static_assert(&mut self, assertion: &Node<ast::StaticAssert>) -> Checked<()> {
         if self.constant(&assertion.node.expression)? == 0 {
             let message = assertion.node.message.node.concat();
-            return self.fail(self.at(assertion), format!("static assertion failed: {message}").trim_end_matches(": \"\""));
+            return self
+                .fail(self.at(assertion), format!("static assertion failed: {message}").trim_end_matches(": \"\""));
         }
         Ok(())
     }

@@ -21,11 +21,29 @@ fn has_class(specifiers: &Specifiers, wanted: Class) -> bool {
 }
 
 fn has_attribute(specifiers: &Specifiers, declarator: &Node<ast::Declarator>, wanted: &str) -> bool {
+    attribute(specifiers, declarator, wanted).is_some()
+}
+
+/// The arguments of the attribute, wherever in the declaration it stands.
+fn attribute<'n>(
+    specifiers: &'n Specifiers,
+    declarator: &'n Node<ast::Declarator>,
+    wanted: &str,
+) -> Option<&'n [Node<ast::Expression>]> {
+    let after_stars = declarator.node.derived.iter().flat_map(|step| match &step.node {
+        ast::DerivedDeclarator::Pointer(qualifiers) => &qualifiers[..],
+        _ => &[],
+    });
+    let after_stars = after_stars.filter_map(|qualifier| match &qualifier.node {
+        ast::PointerQualifier::Extension(extensions) => Some(extensions),
+        ast::PointerQualifier::TypeQualifier(_) => None,
+    });
     let leading = specifiers.iter().filter_map(|word| match &word.node {
         DeclarationSpecifier::Extension(extensions) => Some(extensions),
         _ => None,
     });
-    leading.chain([&declarator.node.extensions]).any(|list| attributes(list).any(|(name, _)| name == wanted))
+    let mut all = leading.chain(after_stars).chain([&declarator.node.extensions]).flat_map(|list| attributes(list));
+    all.find(|(name, _)| *name == wanted).map(|(_, arguments)| arguments)
 }
 
 impl<'a> Checker<'a> {
@@ -34,7 +52,7 @@ impl<'a> Checker<'a> {
         let ast::Declaration { specifiers, declarators } = &declaration.node;
         let at = self.at(declaration);
         if specifiers.iter().any(is_auto_type) {
-            return declarators.iter().map(|each| self.inferred(&each.node, at)).collect();
+            return declarators.iter().map(|each| self.inferred(specifiers, &each.node, at)).collect();
         }
         let base = self.declaration_type(specifiers, at)?;
         let mut steps = Vec::new();
@@ -51,16 +69,16 @@ impl<'a> Checker<'a> {
             } else if has_attribute(specifiers, declarator, "alias") {
                 self.bind(name, Symbol::Unsupported("the `alias` attribute is not modelled", ty));
             } else {
-                if has_attribute(specifiers, declarator, "cleanup") {
-                    let refusal = unsupported("the `cleanup` attribute is not modelled", Type::VOID, at);
-                    steps.push(stmt::plain(StmtKind::Evaluate(refusal), at));
-                }
-                if let Some(length) = self.variable_length.take().filter(|_| ty.size().is_none()) {
+                let cleanup = attribute(specifiers, declarator, "cleanup").and_then(<[_]>::first);
+                if let Some(length) = self.variable_length.take().filter(|_| ty.size().is_none() && cleanup.is_none()) {
                     steps.extend(self.allocated(name, ty, length)?);
                     continue;
                 }
                 let id = self.declare_variable(name, ty, specifiers);
                 steps.extend(self.define_variable(id, each.node.initializer.as_ref(), at)?);
+                if let (Some(function), Storage::Automatic) = (cleanup, self.unit.variable(id).storage) {
+                    self.body.cleanups.push((id, function.clone()));
+                }
             }
         }
         Ok(steps)
@@ -82,7 +100,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `__auto_type name = value`.
-    fn inferred(&mut self, declarator: &ast::InitDeclarator, at: At) -> Checked<Stmt> {
+    fn inferred(&mut self, specifiers: &Specifiers, declarator: &ast::InitDeclarator, at: At) -> Checked<Stmt> {
         let (Some(name), Some(Node { node: ast::Initializer::Expression(value), .. })) =
             (declared_name(&declarator.declarator), &declarator.initializer)
         else {
@@ -93,6 +111,8 @@ impl<'a> Checker<'a> {
         }
         let value = self.value(value)?;
         let id = self.new_variable(name, value.ty.unqualified(), Storage::Automatic);
+        let cleanup = attribute(specifiers, &declarator.declarator, "cleanup").and_then(<[_]>::first);
+        self.body.cleanups.extend(cleanup.map(|function| (id, function.clone())));
         self.bind(name, Symbol::Variable(id));
         Ok(stmt::plain(StmtKind::Declare(id, Some(vec![Part { offset: 0, bits: None, value }])), at))
     }

@@ -6,6 +6,7 @@
 mod assembly;
 mod atomics;
 mod call;
+mod cleanup;
 mod constant;
 mod declare;
 mod expr;
@@ -39,7 +40,10 @@ enum Symbol {
     /// An object that cannot be modelled, for this reason.
     Unsupported(&'static str, Type),
     /// An array of variable length, by the variables that hold its address and its size.
-    Allocated { pointer: VariableId, size: VariableId },
+    Allocated {
+        pointer: VariableId,
+        size: VariableId,
+    },
 }
 
 #[derive(Default)]

@@ -230,7 +230,7 @@ impl Checker<'_> {
             if ty.element().unwrap_or(&ty).size().is_none() {
                 return self.fail(at, "the type of this member is incomplete");
             }
-            let bits = width.map(|width| Bits { shift: 0, width: width as u8 });
+            let bits = width.zip(ty.integer()).map(|(width, word)| Bits { word, shift: 0, width: width as u8 });
             let name = name.filter(|_| width != Some(0)).unwrap_or("").to_owned();
             add(
                 Field { name, ty, offset: 0, bits },

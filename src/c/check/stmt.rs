@@ -1,5 +1,6 @@
 //! Statements, and the gaps between them where a fence could be written.
 
+use super::cleanup::Cleanup;
 use super::operators::promoted;
 use super::{Checked, Checker, constant, unsupported};
 use crate::c::builtin::Builtin;
@@ -25,12 +26,16 @@ pub struct Context {
     /// Counts the labels and cases that have been placed.
     entries: usize,
     switches: Vec<(IntType, Vec<Option<RangeInclusive<Word>>>)>,
-    loops: usize,
+    pub cleanups: Vec<Cleanup>,
+    /// How many cleanups are in scope where each open `break` and `continue` would lead.
+    breaks: Vec<usize>,
+    continues: Vec<usize>,
 }
 
 struct Label {
     first_mention: At,
-    placed: bool,
+    /// Once it is placed, how many cleanups are in scope there.
+    placed: Option<usize>,
     closes_loop: bool,
 }
 
@@ -41,7 +46,7 @@ impl Context {
 
     fn label(&mut self, name: &str, at: At) -> usize {
         *self.label_indices.entry(name.to_owned()).or_insert_with(|| {
-            self.labels.push(Label { first_mention: at, placed: false, closes_loop: false });
+            self.labels.push(Label { first_mention: at, placed: None, closes_loop: false });
             self.labels.len() - 1
         })
     }
@@ -95,7 +100,7 @@ impl Checker<'_> {
 
     /// For each label, whether it is the head of a loop.
     pub(super) fn finish_labels(&self) -> Checked<Vec<bool>> {
-        match self.body.labels.iter().find(|label| !label.placed) {
+        match self.body.labels.iter().find(|label| label.placed.is_none()) {
             Some(missing) => self.fail(missing.first_mention, "there is no such label in this function"),
             None => Ok(self.body.labels.iter().map(|label| label.closes_loop).collect()),
         }
@@ -110,7 +115,9 @@ impl Checker<'_> {
         let site = if needs_gap { self.gap(gap, statement.span) } else { None };
         let kind = match &statement.node {
             Statement::Labeled(labeled) => self.labeled(&labeled.node, gap, at)?,
-            Statement::Compound(items) => StmtKind::Block(self.scoped(|checker| checker.items(items))?),
+            Statement::Compound(items) => {
+                self.block(self.syntax.tokens(statement.span).end - 1, |checker| checker.items(items))?
+            }
             Statement::Expression(None) => StmtKind::Block(Vec::new()),
             Statement::Expression(Some(expression)) => StmtKind::Evaluate(self.term(expression)?),
             Statement::If(branch) => self.branch(&branch.node, at)?,
@@ -127,17 +134,12 @@ impl Checker<'_> {
                 body: &node.statement,
                 step: None,
             })?,
-            Statement::For(header) => self.scoped(|checker| checker.for_loop(&header.node, at))?,
-            Statement::Goto(name) => {
-                let index = self.body.label(&name.node.name, self.at(name));
-                let label = &mut self.body.labels[index];
-                label.closes_loop |= label.placed;
-                StmtKind::Goto(index)
-            }
-            Statement::Continue if self.body.loops > 0 => StmtKind::Continue,
-            Statement::Break if self.body.loops + self.body.switches.len() > 0 => StmtKind::Break,
-            Statement::Continue | Statement::Break => return self.fail(at, "there is no loop around this statement"),
-            Statement::Return(value) => StmtKind::Return(value.as_ref().map(|value| self.result(value)).transpose()?),
+            Statement::For(header) => self.block(at, |checker| checker.for_loop(&header.node, at))?,
+            Statement::Goto(name) => self.goto(name, at)?,
+            Statement::Continue => self.jump(self.body.continues.last().copied(), StmtKind::Continue, at)?,
+            Statement::Break => self.jump(self.body.breaks.last().copied(), StmtKind::Break, at)?,
+            Statement::Return(Some(value)) => StmtKind::Return(Some(self.result(value)?)),
+            Statement::Return(None) => self.leaving(0, StmtKind::Return(None), at)?,
             Statement::Asm(assembly) => StmtKind::Evaluate(self.assembly(&assembly.node, at)?),
         };
         Ok(Stmt { kind, at, site })
@@ -145,7 +147,24 @@ impl Checker<'_> {
 
     fn result(&mut self, value: &Node<Expression>) -> Checked<Term> {
         let value = self.value(value)?;
-        self.convert(value, self.body.result.as_ref().unwrap_or(&Type::VOID))
+        self.before_cleanups(0, self.convert(value, self.body.result.as_ref().unwrap_or(&Type::VOID))?)
+    }
+
+    fn jump(&mut self, cleanups_kept: Option<usize>, jump: StmtKind, at: At) -> Checked<StmtKind> {
+        let Some(kept) = cleanups_kept else { return self.fail(at, "there is no loop around this statement") };
+        self.leaving(kept, jump, at)
+    }
+
+    fn goto(&mut self, name: &Node<ast::Identifier>, at: At) -> Checked<StmtKind> {
+        let (index, in_scope) = (self.body.label(&name.node.name, self.at(name)), self.body.cleanups.len());
+        let label = &mut self.body.labels[index];
+        label.closes_loop |= label.placed.is_some();
+        if label.placed.is_none() && in_scope > 0 {
+            let reason = "a forward `goto` in the scope of a `cleanup` attribute is not modelled";
+            return Ok(StmtKind::Evaluate(unsupported(reason, Type::VOID, at)));
+        }
+        let kept = label.placed.unwrap_or(0).min(in_scope);
+        self.leaving(kept, StmtKind::Goto(index), at)
     }
 
     fn items(&mut self, items: &[Node<BlockItem>]) -> Checked<Vec<Stmt>> {
@@ -170,11 +189,14 @@ impl Checker<'_> {
         let (Statement::Compound(items), 2..) = (&block.node, self.scopes.len()) else {
             return self.fail(at, "a statement expression belongs in a function");
         };
+        let kept = self.body.cleanups.len();
         let mut steps = self.scoped(|checker| checker.items(items))?;
         let value = match take_value(&mut steps) {
             Some(value) => self.operand(value)?,
             None => self.convert(constant(0, Type::INT, at), &Type::VOID)?,
         };
+        let value = self.before_cleanups(kept, value)?;
+        self.body.cleanups.truncate(kept);
         Ok(Term { ty: value.ty.unqualified(), kind: TermKind::Block(steps, Box::new(value)), at })
     }
 
@@ -192,7 +214,9 @@ impl Checker<'_> {
         let value = self.value(&switch.expression)?;
         let Some(ty) = promoted(&value) else { return self.fail(value.at, "`switch` needs an integer") };
         self.body.switches.push((ty, Vec::new()));
+        self.body.breaks.push(self.body.cleanups.len());
         let body = self.statement(&switch.statement, GapKind::Alone)?;
+        self.body.breaks.pop();
         let cases = self.body.switches.pop().map(|(_, cases)| cases).unwrap_or_default();
         Ok(StmtKind::Switch(Box::new(Switch { value, cases, body })))
     }
@@ -238,7 +262,7 @@ impl Checker<'_> {
 
     fn named_label(&mut self, name: &str, at: At) -> Checked<Vec<Stmt>> {
         let index = self.body.label(name, at);
-        if std::mem::replace(&mut self.body.labels[index].placed, true) {
+        if self.body.labels[index].placed.replace(self.body.cleanups.len()).is_some() {
             return self.fail(at, format!("the label `{name}` is defined twice"));
         }
         self.goals.see_label(name);
@@ -263,7 +287,7 @@ impl Checker<'_> {
         Ok(plain(StmtKind::Case(cases.len() - 1), at))
     }
 
-    fn for_loop(&mut self, header: &ast::ForStatement, at: At) -> Checked<StmtKind> {
+    fn for_loop(&mut self, header: &ast::ForStatement, at: At) -> Checked<Vec<Stmt>> {
         let mut steps = match &header.initializer.node {
             ast::ForInitializer::Empty => Vec::new(),
             ast::ForInitializer::Expression(expression) => vec![plain(StmtKind::Evaluate(self.term(expression)?), at)],
@@ -272,15 +296,17 @@ impl Checker<'_> {
         };
         let (condition, step) = (header.condition.as_deref(), header.step.as_deref());
         steps.push(plain(self.repeat(LoopSyntax { condition, tests_first: true, body: &header.statement, step })?, at));
-        Ok(StmtKind::Block(steps))
+        Ok(steps)
     }
 
     fn repeat(&mut self, syntax: LoopSyntax<'_>) -> Checked<StmtKind> {
         let (effects, entries) = (self.effects, self.body.entries);
         let mut condition = syntax.condition.map(|condition| self.condition(condition)).transpose()?;
-        self.body.loops += 1;
+        self.body.breaks.push(self.body.cleanups.len());
+        self.body.continues.push(self.body.cleanups.len());
         let body = self.function_statement(syntax.body)?;
-        self.body.loops -= 1;
+        self.body.breaks.pop();
+        self.body.continues.pop();
         let mut step = syntax.step.map(|step| self.term(step)).transpose()?;
         if self.effects > effects {
             condition = condition.zip(syntax.condition).map(|(term, text)| self.after_gap(GapKind::Clause, text, term));

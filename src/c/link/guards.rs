@@ -6,6 +6,7 @@
 
 use super::grid::Grid;
 use super::points_to::{Origins, PointsTo};
+use super::private;
 use crate::c::draft::{Access, Direction, Draft, Edge, Pen, Step};
 use crate::c::lower::World;
 use crate::c::objects::{LARGEST_OBJECT, Object, ObjectId, Objects, Role, SIZE_WORD, control};
@@ -17,6 +18,8 @@ use std::sync::Arc;
 
 /// Addresses below this are taken for a null pointer plus an offset.
 const NULL_PAGE: Word = 4096;
+
+pub const BAD_JOIN: &str = "pthread_join of something that is no thread";
 
 /// Where in an object an access of some type may go.
 type Reach = (ObjectId, Grid, IntType);
@@ -43,15 +46,17 @@ struct Memory<'a> {
     /// For a cell that one thread fills or copies to and nothing else uses, as padding is, that thread.
     /// Those stores are left out.
     fillers: FxHashMap<Word, Option<usize>>,
+    /// For a cell that one thread alone uses, and always by a constant address, that thread.
+    owners: FxHashMap<Word, Option<usize>>,
     /// Cells that are accessed with both signs, so that a load must extend the value itself.
     reinterpreted: FxHashSet<Word>,
     /// Equal lists are shared.
     lists: FxHashSet<Arc<[Word]>>,
 }
 
-fn accesses(draft: &Draft) -> impl Iterator<Item = (&Edge, &Access)> {
+fn accesses(draft: &Draft) -> impl Iterator<Item = &Access> {
     draft.edges.iter().filter_map(|edge| match &edge.step {
-        Step::Access(access) => Some((edge, access)),
+        Step::Access(access) => Some(access),
         _ => None,
     })
 }
@@ -64,7 +69,7 @@ pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, C
     let mut uses = FxHashSet::default();
     let mut wished = Vec::new();
     for (thread, draft) in drafts.iter().enumerate() {
-        for (_, access) in accesses(draft).filter(|(_, access)| !access.on_thread) {
+        for access in accesses(draft).filter(|access| !access.on_thread) {
             let filler = (access.divisible && matches!(access.direction, Direction::Store(_))).then_some(thread);
             for (object, grid) in analysis.origins(thread, &access.address).offsets {
                 let (addresses, declared) = memory.wishes.entry((object, grid, access.ty)).or_insert_with(|| {
@@ -86,13 +91,20 @@ pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, C
     wished.iter().for_each(|wish| memory.grant(wish));
     wished.iter().for_each(|wish| memory.note_user(wish));
     for (thread, draft) in drafts.iter_mut().enumerate() {
-        let guarded: Vec<(Edge, Access)> =
-            accesses(draft).map(|(edge, access)| (edge.clone(), access.clone())).collect();
-        draft.edges.retain(|edge| !matches!(edge.step, Step::Access(_)));
-        for (edge, access) in guarded {
-            let origins = analysis.origins(thread, &access.address);
-            memory.guard(&mut draft.pen(edge.from, edge.position), &edge, access, &origins);
+        let guarded: Vec<Edge> = draft.edges.extract_if(.., |edge| matches!(edge.step, Step::Access(_))).collect();
+        for Edge { from, to, step, position, label } in guarded {
+            let Step::Access(access) = step else { continue };
+            let (origins, mut pen) = (analysis.origins(thread, &access.address), draft.pen(from, position));
+            let (access, valid) = memory.guard(&mut pen, access, &origins);
+            if memory.is_seen(&access, &valid) {
+                memory.note_owner(&access, &valid, thread);
+                memory.perform(&mut pen, &access, &valid, &label);
+            }
+            pen.end_at(to);
         }
+    }
+    for (thread, draft) in drafts.iter_mut().enumerate() {
+        private::promote(draft, &memory.cells, |address| memory.owners.get(&address) == Some(&Some(thread)));
     }
     Ok(memory.cells)
 }
@@ -119,8 +131,8 @@ fn whole(pen: &mut Pen<'_>, access: &Access, reinterpreted: bool, label: &Label)
     let address = access.address.clone();
     match access.direction.clone() {
         Direction::Store(value) => {
-pen.step(Step::Plain(Command::Store { address, value }), label.clone());
-}
+            pen.step(Step::Plain(Command::Store { address, value }), label.clone());
+        }
         Direction::Load(reg) => {
             pen.step(Step::Plain(Command::Load { reg, address }), label.clone());
             if reinterpreted && access.ty.bits < 64 {
@@ -171,6 +183,7 @@ impl<'a> Memory<'a> {
             objects,
             cells,
             wishes: Default::default(),
+            owners: Default::default(),
             fillers: Default::default(),
             reinterpreted: Default::default(),
             lists: Default::default(),
@@ -211,8 +224,10 @@ impl<'a> Memory<'a> {
     /// The cells that make up the word at an address, if any do.
     fn pieces(&self, address: Word, ty: IntType, divisible: bool) -> Option<Pieces> {
         let cells = self.cells.range(address..address + size_of(ty) as Word);
-        let pieces: Pieces = cells.map(|(&start, cell)| (start - address, cell.ty.bits.max(8), cell.ty.signed)).collect();
-        let end = pieces.iter().try_fold(0, |end, &(offset, bits, _)| (offset == end).then_some(end + Word::from(bits / 8)));
+        let pieces: Pieces =
+            cells.map(|(&start, cell)| (start - address, cell.ty.bits.max(8), cell.ty.signed)).collect();
+        let end =
+            pieces.iter().try_fold(0, |end, &(offset, bits, _)| (offset == end).then_some(end + Word::from(bits / 8)));
         (end == Some(size_of(ty) as Word) && (divisible || pieces.len() == 1)).then_some(pieces)
     }
 
@@ -230,7 +245,8 @@ impl<'a> Memory<'a> {
         wished.copied().filter(|&address| self.pieces(address, access.ty, access.divisible).is_some()).collect()
     }
 
-    fn guard(&mut self, pen: &mut Pen<'_>, edge: &Edge, mut access: Access, origins: &Origins) {
+    /// Goes on where the address is valid. Returns the access as it then is, and the valid addresses.
+    fn guard(&mut self, pen: &mut Pen<'_>, mut access: Access, origins: &Origins) -> (Access, Vec<Word>) {
         let valid: Vec<Word> =
             origins.offsets.iter().flat_map(|(&object, &grid)| self.cells_for(&access, object, grid)).collect();
         let exact = origins.number.is_none() && origins.offsets.values().all(|grid| grid.single().is_some());
@@ -242,7 +258,6 @@ impl<'a> Memory<'a> {
             pen.hidden(Command::Assign { reg, value: std::mem::replace(&mut access.address, Expr::Reg(reg)) });
         }
         origins.offsets.keys().for_each(|&object| self.check_elastic(pen, &access, object));
-        let reinterpreted = valid.iter().any(|address| self.reinterpreted.contains(address));
         if !safe {
             let list = self.lists.get(&valid[..]).cloned().unwrap_or_else(|| valid[..].into());
             self.lists.insert(list.clone());
@@ -255,30 +270,47 @@ impl<'a> Memory<'a> {
                 access.address = Expr::Const(only);
             }
         }
+        (access, valid)
+    }
+
+    fn touched(&self, access: &Access, valid: &[Word]) -> Vec<Word> {
+        let cells = valid.iter().flat_map(|&address| self.cells.range(address..address + size_of(access.ty) as Word));
+        cells.map(|(&address, _)| address).collect()
+    }
+
+    fn is_seen(&self, access: &Access, valid: &[Word]) -> bool {
+        self.touched(access, valid).iter().any(|address| !matches!(self.fillers.get(address), Some(Some(_))))
+    }
+
+    fn note_owner(&mut self, access: &Access, valid: &[Word], thread: usize) {
+        let user = access.address.as_const().filter(|_| !access.on_thread).map(|_| thread);
+        for address in self.touched(access, valid) {
+            let owner = self.owners.entry(address).or_insert(user);
+            *owner = owner.filter(|_| *owner == user);
+        }
+    }
+
+    /// A divisible access takes a branch for each way in which its word may be divided.
+    fn perform(&self, pen: &mut Pen<'_>, access: &Access, valid: &[Word], label: &Label) {
         let mut layouts: BTreeMap<Option<Pieces>, Vec<Word>> = BTreeMap::new();
-        for &address in &valid {
+        for &address in valid {
             let pieces = access.divisible.then(|| self.pieces(address, access.ty, true)).flatten();
             layouts.entry(pieces.filter(|pieces| pieces.len() > 1)).or_default().push(address);
         }
-        let is_unseen = |&address: &Word| {
-            let mut cells = self.cells.range(address..address + size_of(access.ty) as Word);
-            cells.all(|(address, _)| matches!(self.fillers.get(address), Some(Some(_))))
-        };
-        if valid.iter().all(is_unseen) {
-            return pen.end_at(edge.to);
-        }
-        let (start, several) = (pen.here, layouts.len() > 1);
+        let reinterpreted = valid.iter().any(|address| self.reinterpreted.contains(address));
+        let (start, after, several) = (pen.here, pen.draft.add_node(Default::default()), layouts.len() > 1);
         for (pieces, addresses) in layouts {
             pen.here = start;
             if several {
                 pen.hidden(Command::Assume(Expr::member(access.address.clone(), addresses.into())));
             }
             match pieces {
-                Some(pieces) => in_pieces(pen, &access, &pieces, &edge.label),
-                None => whole(pen, &access, reinterpreted, &edge.label),
+                Some(pieces) => in_pieces(pen, access, &pieces, label),
+                None => whole(pen, access, reinterpreted, label),
             }
-            pen.end_at(edge.to);
+            pen.end_at(after);
         }
+        pen.here = after;
     }
 
     /// Holds the access against the size that the object was given at run time.
@@ -306,7 +338,7 @@ impl<'a> Memory<'a> {
     /// Says why an address is not that of a cell.
     fn explain(&self, pen: &mut Pen<'_>, access: &Access, origins: &Origins) {
         if access.on_thread {
-            return pen.stop(Stop::Error("pthread_join of something that is no thread".into()));
+            return pen.stop(Stop::Error(BAD_JOIN.into()));
         }
         let size = size_of(access.ty);
         for (&id, &grid) in &origins.offsets {

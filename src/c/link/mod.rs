@@ -10,13 +10,15 @@ mod grid;
 mod guards;
 mod points_to;
 mod pools;
+mod private;
 mod sections;
 mod tidy;
+mod unset;
 
 use super::lower::{self, Start, World};
 use super::objects::{Object, Role};
 use crate::error::Diagnostic;
-use crate::program::{Goal, Program};
+use crate::program::{Goal, Program, Stop};
 use std::collections::VecDeque;
 
 pub fn program(mut world: World<'_>) -> Result<Program, Diagnostic> {
@@ -33,9 +35,12 @@ pub fn program(mut world: World<'_>) -> Result<Program, Diagnostic> {
         }
     }
     let memory = guards::place(&mut drafts, &world).map_err(|limit| whole_file(&world, limit))?;
+    drafts.iter_mut().for_each(unset::defer);
     let threads = drafts.into_iter().map(tidy::finish).collect();
     let mut program = Program { threads, memory, goal: Goal::Error, files: world.listing.files.clone() };
-    if !world.unit.has_assertion && program.stops().next().is_none() {
+    let is_about_joining = |stop: &Stop| matches!(stop, Stop::Error(text) if text == guards::BAD_JOIN);
+    if !world.unit.has_assertion && program.stops().all(is_about_joining) {
+        program.threads.iter_mut().flat_map(|thread| &mut thread.states).for_each(|state| state.stop = None);
         program.goal = Goal::None;
     }
     Ok(program)

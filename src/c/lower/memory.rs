@@ -91,8 +91,9 @@ impl Lowerer<'_, '_> {
     }
 
     fn on_leaves(&mut self, job: &mut Job<'_>, start: &Expr, leaves: &[Leaf]) {
-        let at =
-            |pointer: &Expr, leaf: &Leaf| Place::memory(plus(pointer.clone(), start.clone())).part(leaf.offset, None).divisible();
+        let at = |pointer: &Expr, leaf: &Leaf| {
+            Place::memory(plus(pointer.clone(), start.clone())).part(leaf.offset, None).divisible()
+        };
         if *job.builtin == Builtin::Compare {
             for leaf in leaves {
                 let [a, b] = [&job.target, &job.source].map(|pointer| self.read_scalar(&at(pointer, leaf), leaf.ty));

@@ -47,19 +47,23 @@ fn extract(word: Expr, bits: Bits, signed: bool) -> Expr {
     Expr::cast(IntType { bits: bits.width, signed }, shifted)
 }
 
-fn insert(word: Expr, ty: IntType, bits: Bits, value: Expr) -> Expr {
+fn insert(word: Expr, bits: Bits, value: Expr) -> Expr {
     let mask = ((u64::MAX >> (64 - bits.width)) << bits.shift) as Word;
     let shifted = Expr::binary(BinOp::Shl, value, Expr::Const(bits.shift.into()));
     let [kept, new] =
         [(word, !mask), (shifted, mask)].map(|(part, mask)| Expr::binary(BinOp::BitAnd, part, Expr::Const(mask)));
-    Expr::cast(ty, Expr::binary(BinOp::BitOr, kept, new))
+    Expr::cast(bits.word, Expr::binary(BinOp::BitOr, kept, new))
 }
 
 /// The slot that holds a scalar, and where in it unless the scalar fills it.
 fn slot_for(slots: &[Slot], offset: u64, ty: IntType) -> Option<(&Slot, Option<Bits>)> {
     let slot = &slots[slots.partition_point(|slot| slot.offset <= offset).checked_sub(1)?];
     let (start, size) = (offset - slot.offset, size_of(ty));
-    let part = (size < size_of(slot.ty)).then_some(Bits { shift: (8 * start % 64) as u8, width: 8 * size as u8 });
+    let part = (size < size_of(slot.ty)).then_some(Bits {
+        word: slot.ty,
+        shift: (8 * start % 64) as u8,
+        width: 8 * size as u8,
+    });
     (start + size <= size_of(slot.ty)).then_some((slot, part))
 }
 
@@ -185,8 +189,8 @@ impl Lowerer<'_, '_> {
         {
             let mut word = Expr::Const(0);
             for (leaf, part) in leaves.iter().zip(value) {
-                let bits = Bits { shift: 8 * leaf.offset as u8, width: 8 * size_of(leaf.ty) as u8 };
-                word = self.kept_small(insert(word, whole.ty, bits, part));
+                let bits = Bits { word: whole.ty, shift: 8 * leaf.offset as u8, width: 8 * size_of(leaf.ty) as u8 };
+                word = self.kept_small(insert(word, bits, part));
             }
             return self.write_scalar(place, whole.ty, word);
         }
@@ -217,14 +221,14 @@ impl Lowerer<'_, '_> {
     }
 
     pub(super) fn read_scalar(&mut self, place: &Place, ty: IntType) -> Expr {
-        let word = self.read_word(place, ty);
+        let word = self.read_word(place, place.bits.map_or(ty, |bits| bits.word));
         place.bits.map_or(word.clone(), |bits| extract(word, bits, ty.signed))
     }
 
     pub(super) fn write_scalar(&mut self, place: &Place, ty: IntType, value: Expr) {
         let Some(bits) = place.bits else { return self.write_word(place, ty, value) };
-        let word = self.read_word(place, ty);
-        self.write_word(place, ty, insert(word, ty, bits, value));
+        let word = self.read_word(place, bits.word);
+        self.write_word(place, bits.word, insert(word, bits, value));
     }
 
     fn read_word(&mut self, place: &Place, ty: IntType) -> Expr {
@@ -250,7 +254,7 @@ impl Lowerer<'_, '_> {
         self.for_each_choice(place, |lowerer, offset| match slot_for(slots, offset, ty) {
             Some((&Slot { ty: slot_ty, value: Expr::Reg(reg), .. }, part)) => {
                 let whole = || narrowed(value.clone(), ty, slot_ty);
-                let value = part.map_or_else(whole, |bits| insert(Expr::Reg(reg), slot_ty, bits, value.clone()));
+                let value = part.map_or_else(whole, |bits| insert(Expr::Reg(reg), bits, value.clone()));
                 if let Some(pointee) = lowerer.pointees.get(&value).cloned() {
                     lowerer.pointees.insert(Expr::Reg(reg), pointee);
                 }
@@ -284,7 +288,10 @@ impl Lowerer<'_, '_> {
     pub(super) fn load_control(&mut self, handle: Expr, word: Word) -> Expr {
         let reg = self.temporary(ADDRESS);
         let (address, direction) = (plus(handle, Expr::Const(word)), Direction::Load(reg));
-        self.emit(Step::Access(Access { address, ty: ADDRESS, direction, on_thread: true, divisible: false }), Label::Hidden);
+        self.emit(
+            Step::Access(Access { address, ty: ADDRESS, direction, on_thread: true, divisible: false }),
+            Label::Hidden,
+        );
         Expr::Reg(reg)
     }
 }

@@ -54,7 +54,15 @@ impl Syntax {
         nesting::check(listing, limits)?;
         let first_bool = (0..listing.len()).find(|&at| listing.spelling(at) == "bool");
         let declares_bool = first_bool.is_some_and(|at| matches!(listing.spelling(at + 1), ";" | "," | "=" | "{"));
-        let mut writer = Writer { listing, declares_bool, text: String::new(), starts: Vec::new(), depth: 0, deferred: Vec::new(), local_labels: Vec::new() };
+        let mut writer = Writer {
+            listing,
+            declares_bool,
+            text: String::new(),
+            starts: Vec::new(),
+            depth: 0,
+            deferred: Vec::new(),
+            local_labels: Vec::new(),
+        };
         // The library comes first, where the user's type names cannot reach it.
         for part in [listing.library_start..listing.len(), 0..listing.library_start] {
             let mut at = part.start;
@@ -144,7 +152,9 @@ impl Writer<'_> {
             // C23's keywords are ordinary names in earlier C, so their places must tell.
             "bool" if !self.declares_bool => self.write(at, "_Bool"),
             "thread_local" if listing.kind(at + 1) == Some(Kind::Word) => self.write(at, "_Thread_local"),
-            "_Static_assert" | "static_assert" if next == "(" && matches!(before, "" | ";" | "{" | "}" | "__extension__") => {
+            "_Static_assert" | "static_assert"
+                if next == "(" && matches!(before, "" | ";" | "{" | "}" | "__extension__") =>
+            {
                 let has_message = listing.kind(self.after_bracket(at + 1) - 2) == Some(Kind::Quoted)
                     && listing.spelling(self.after_bracket(at + 1) - 2).ends_with('"');
                 return self.rebracket(at, "_Static_assert(", if has_message { ")" } else { ", \"\")" });
@@ -159,7 +169,9 @@ impl Writer<'_> {
             "__func__" | "__FUNCTION__" | "__PRETTY_FUNCTION__" => self.write(at, "__func__"),
             "__builtin_types_compatible_p" if next == "(" => return self.types_compatible(at),
             // `sizeof` takes a type or an expression, as these do. The parser has no `_Alignas` in a struct.
-            "_Alignas" | "alignas" if next == "(" => return self.rebracket(at, "__attribute__((alignas(sizeof(", "))))"),
+            "_Alignas" | "alignas" if next == "(" => {
+                return self.rebracket(at, "__attribute__((alignas(sizeof(", "))))");
+            }
             "_Alignof" | "__alignof" | "__alignof__" if next == "(" => {
                 return self.rebracket(at, "_Alignof(typeof(", "))");
             }
@@ -172,7 +184,10 @@ impl Writer<'_> {
                 return at + 2;
             }
             // Old C leaves out the `int` of a function's result.
-            name if starts_item && next == "(" && (name == "main" || listing.spelling(self.after_bracket(at + 1)) == "{") => {
+            name if starts_item
+                && next == "("
+                && (name == "main" || listing.spelling(self.after_bracket(at + 1)) == "{") =>
+            {
                 self.write(at, &format!("int {}", ascii_name(name)));
             }
             "?" if next == ":" => self.write(at, &format!("? {SAME_AS_CONDITION}")),
@@ -190,7 +205,8 @@ impl Writer<'_> {
                 }
             }
             word if listing.kind(at) == Some(Kind::Word) => {
-                let is_label = before == "goto" || (next == ":" && matches!(before, ";" | "{" | "}" | ":" | ")" | "else"));
+                let is_label =
+                    before == "goto" || (next == ":" && matches!(before, ";" | "{" | "}" | ":" | ")" | "else"));
                 match self.local_labels.iter().rfind(|&&(name, _)| is_label && listing.spelling(name) == word) {
                     Some((declared, _)) => self.write(at, &format!("{}__{declared}", ascii_name(word))),
                     None => self.write(at, &ascii_name(word)),

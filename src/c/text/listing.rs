@@ -120,7 +120,9 @@ impl Listing {
         let mut room = self.text.len().max(MOST_BLANK_LINES);
         for (at, position) in self.positions.iter().enumerate().filter(|(_, position)| position.file > 0) {
             let (text, line) = &mut texts[position.file as usize];
-            let Some(blank) = position.line.checked_sub(*line).filter(|&blank| blank as usize <= room) else { continue };
+            let Some(blank) = position.line.checked_sub(*line).filter(|&blank| blank as usize <= room) else {
+                continue;
+            };
             room -= blank as usize;
             text.extend((0..blank).map(|_| '\n'));
             text.extend((blank == 0 && !text.is_empty() && self.follows_space(at)).then_some(' '));

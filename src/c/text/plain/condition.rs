@@ -14,7 +14,9 @@ pub fn holds(mut line: &[Piece], macros: &mut Macros) -> Option<bool> {
     let mut pieces = Vec::new();
     while let Some((first, rest)) = line.split_first() {
         let (name, rest) = match rest {
-            [open, name, close, rest @ ..] if first.is("defined") && open.is("(") && close.is(")") => (Some(name), rest),
+            [open, name, close, rest @ ..] if first.is("defined") && open.is("(") && close.is(")") => {
+                (Some(name), rest)
+            }
             [name, rest @ ..] if first.is("defined") => (Some(name), rest),
             _ => (None, rest),
         };
@@ -26,7 +28,8 @@ pub fn holds(mut line: &[Piece], macros: &mut Macros) -> Option<bool> {
         line = rest;
     }
     let pieces = macros.expand(pieces)?;
-    let is_plain = pieces.len() <= LONGEST && pieces.iter().all(|piece| macros.is_settled(piece) && !piece.is("defined"));
+    let is_plain =
+        pieces.len() <= LONGEST && pieces.iter().all(|piece| macros.is_settled(piece) && !piece.is("defined"));
     let mut rest = is_plain.then_some(&pieces[..])?;
     let value = binary(&mut rest, 0)?;
     rest.is_empty().then_some(value != 0)

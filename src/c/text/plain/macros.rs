@@ -33,14 +33,22 @@ impl Piece {
     /// Whether the two are still two tokens with no space between them.
     pub fn stays_apart_from(&self, next: &Piece) -> bool {
         let is_separator = |piece: &Piece| matches!(&*piece.spelling, "(" | ")" | "[" | "]" | "," | ";");
-        let is_whole = |text: &str| Lexer::new(text).next().is_some_and(|token| token.bytes == (0..self.spelling.len()));
-        is_separator(self) || is_separator(next) || (is_whole(&format!("{}{}", self.spelling, next.spelling)) && !(self.is(".") && next.is(".")))
+        let is_whole =
+            |text: &str| Lexer::new(text).next().is_some_and(|token| token.bytes == (0..self.spelling.len()));
+        is_separator(self)
+            || is_separator(next)
+            || (is_whole(&format!("{}{}", self.spelling, next.spelling)) && !(self.is(".") && next.is(".")))
     }
 
     fn pasted(&self, next: &Piece) -> Option<Piece> {
         let text = format!("{}{}", self.spelling, next.spelling);
         let token = Lexer::new(&text).next().filter(|token| token.bytes == (0..text.len()))?;
-        (token.kind != Kind::Directive).then(|| Piece { kind: token.kind, spelling: text.into(), inert: false, ..*self })
+        (token.kind != Kind::Directive).then(|| Piece {
+            kind: token.kind,
+            spelling: text.into(),
+            inert: false,
+            ..*self
+        })
     }
 }
 
@@ -117,7 +125,9 @@ impl Macros {
                 match parameter {
                     _ if names.last().is_some_and(|last: &Rc<str>| &**last == VARIADIC) => return None,
                     [only] if only.is("...") => names.push(VARIADIC.into()),
-                    [only] if only.kind == Kind::Word && !names.contains(&only.spelling) => names.push(only.spelling.clone()),
+                    [only] if only.kind == Kind::Word && !names.contains(&only.spelling) => {
+                        names.push(only.spelling.clone())
+                    }
                     _ => return None,
                 }
             }
@@ -137,12 +147,14 @@ impl Macros {
                 let next = pending.iter().rev().find(|next| matches!(next, Pending::Piece(_)));
                 matches!(next, Some(Pending::Piece(next)) if next.is("("))
             };
-            let found = self.defined.get(&piece.spelling).filter(|it| !piece.inert && (it.parameters.is_none() || is_called()));
+            let found =
+                self.defined.get(&piece.spelling).filter(|it| !piece.inert && (it.parameters.is_none() || is_called()));
             let Some(definition) = found.cloned() else {
                 done.push(piece);
                 continue;
             };
-            let arguments = if definition.parameters.is_some() { self.arguments(&definition, &mut pending)? } else { Vec::new() };
+            let arguments =
+                if definition.parameters.is_some() { self.arguments(&definition, &mut pending)? } else { Vec::new() };
             let mut body = self.substitute(&definition, &arguments)?;
             body.first_mut().into_iter().for_each(|first| first.spaced = false);
             owes_space = piece.spaced;
@@ -199,7 +211,8 @@ impl Macros {
         let (mut has_left, mut owes_space) = (false, false);
         while let Some(first) = body.next() {
             let pastes = first.is("##");
-            let piece = if pastes { body.next().filter(|next| !next.is("##") && !definition.body[0].is("##"))? } else { first };
+            let piece =
+                if pastes { body.next().filter(|next| !next.is("##") && !definition.body[0].is("##"))? } else { first };
             let mut part = match argument(piece) {
                 _ if piece.is("#") => vec![stringified(argument(body.next()?)?, piece)],
                 Some(written) if pastes || body.peek().is_some_and(|next| next.is("##")) => written.to_vec(),

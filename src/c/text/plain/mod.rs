@@ -76,7 +76,8 @@ pub fn expand(preprocessor: &Preprocessor, main: &str, replaced: &Headers) -> Op
 fn is_lexed_rightly(text: &str) -> bool {
     let is_harmless = |(offset, _): (usize, &str)| {
         let rest = text[offset + 1..].trim_start_matches([' ', '\t', '\r']);
-        let is_apart = text[..offset].ends_with([' ', '\t', ';', ',']) || rest.starts_with("\n ") || rest.starts_with("\n\t");
+        let is_apart =
+            text[..offset].ends_with([' ', '\t', ';', ',']) || rest.starts_with("\n ") || rest.starts_with("\n\t");
         !rest.starts_with('\n') || (is_apart && text[offset + 1..].starts_with('\n'))
     };
     let comments_end = text.rfind("/*").is_none_or(|start| text[start + 2..].contains("*/"));
@@ -97,7 +98,8 @@ fn pieces(text: &str, tokens: impl IntoIterator<Item = Token>) -> Option<Vec<Pie
 
 impl Expander<'_> {
     fn file(&mut self, file: &File<'_>) -> Option<()> {
-        self.bytes_left = self.bytes_left.checked_sub(file.text.len() as u64).filter(|_| is_lexed_rightly(file.text))?;
+        self.bytes_left =
+            self.bytes_left.checked_sub(file.text.len() as u64).filter(|_| is_lexed_rightly(file.text))?;
         let (mut open, mut passage) = (Vec::<Conditional>::new(), Vec::new());
         for token in Lexer::new(file.text) {
             if token.kind == Kind::Directive {
@@ -150,7 +152,9 @@ impl Expander<'_> {
             _ if !active => {}
             ("define", _) => self.macros.define(rest)?,
             ("undef", [name]) => self.macros.undefine(name)?,
-            ("pragma", [word]) if &*word.spelling == "once" && self.depth > 0 => drop(self.once.insert(file.path.clone())),
+            ("pragma", [word]) if &*word.spelling == "once" && self.depth > 0 => {
+                drop(self.once.insert(file.path.clone()))
+            }
             ("include", _) if rest.iter().skip(1).all(|piece| !piece.spaced) => {
                 self.include(file, &rest.iter().map(|piece| &*piece.spelling).collect::<String>())?;
             }

@@ -1,0 +1,136 @@
+//! C as people save and arrange it: encodings, headers, macros to fence, and input that is too much.
+
+mod common;
+
+use common::{BINARY, Run, Scratch, has_tool, root};
+use std::process::Command;
+
+const HEADER: &str = "/* caf\u{e9} */\n#include <stdatomic.h>\n#define EXCHANGE(mine, theirs) \\\n  do { \\\n    \
+    atomic_store_explicit(&mine, 1, memory_order_release); \\\n    seen += theirs; \\\n  } while (0)\n";
+
+const MAIN: &str = "#include <assert.h>\n#include <pthread.h>\n#include \"sub dir/exchange.h\" /* \u{e9} */\n\
+    atomic_int x, y, seen;\nvoid *other(void *unused) {\n  EXCHANGE(y, x);\n}\nint main(void) {\n  pthread_t t;\n  \
+    pthread_create(&t, 0, other, 0);\n  EXCHANGE(x, y);\n  pthread_join(t, 0);\n  assert(seen > 0);\n}\n";
+
+/// The second sends the program to the system's preprocessor.
+const PREFIXES: [&str; 2] = ["int first;", "int first = __LINE__;"];
+
+type Encoding = fn(&str) -> Vec<u8>;
+
+const PATCHABLE: [Encoding; 5] = [
+    |text| text.into(),
+    |text| format!("\u{feff}{text}").into(),
+    |text| text.replace('\n', "\r\n").into(),
+    |text| text.chars().map(|c| c as u8).collect(),
+    |text| text.replace("  ", "\u{a0}\t").trim_end().into(),
+];
+const UTF_16: Encoding = |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+
+fn saved(prefix: &str, encoding: Encoding) -> Scratch {
+    let scratch = Scratch::with("main.c", encoding(&format!("{prefix}\n{MAIN}")));
+    std::fs::create_dir(scratch.path("sub dir")).unwrap();
+    scratch.write("sub dir/exchange.h", encoding(HEADER));
+    scratch
+}
+
+#[test]
+fn every_encoding_gives_the_same_failure() {
+    for (prefix, encoding) in
+        PREFIXES.iter().flat_map(|prefix| PATCHABLE.iter().chain([&UTF_16]).map(move |it| (prefix, it)))
+    {
+        let result = saved(prefix, *encoding).run(["--json", "main.c"]).json();
+        assert_eq!(
+            (&result["failure"]["line"], &result["failure"]["what"]),
+            (&14.into(), &"assertion seen > 0".into()),
+            "{result}"
+        );
+    }
+}
+
+#[test]
+fn a_diff_of_fences_applies_and_is_proved() {
+    if !has_tool("patch") {
+        return;
+    }
+    for (prefix, encoding) in PREFIXES.iter().flat_map(|prefix| PATCHABLE.map(|it| (prefix, it))) {
+        let scratch = saved(prefix, encoding);
+        let fences = scratch.run(["fences", "main.c", "-o", "fences.diff"]);
+        let mut patch = Command::new("patch");
+        let patch = Run::from(
+            patch.current_dir(scratch.path("")).args(["--binary", "-p0", "-i", "fences.diff"]).output().unwrap(),
+        );
+        assert_eq!(patch.code, 0, "{fences:?} {patch:?}");
+        assert!(patch.stdout.contains("exchange.h"), "{patch:?}");
+        assert_eq!(scratch.run(["main.c"]).code, 0);
+    }
+}
+
+#[test]
+fn plain_c_needs_no_compiler_and_other_c_asks_for_one() {
+    let run = |prefix| {
+        let scratch = saved(prefix, PATCHABLE[0]);
+        Run::from(Command::new(BINARY).env("PATH", scratch.path("")).arg(scratch.path("main.c")).output().unwrap())
+    };
+    let [plain, other] = PREFIXES.map(run);
+    assert_eq!((plain.code, other.code), (10, 2), "{plain:?} {other:?}");
+    assert!(other.stderr.contains("none of `cc`, `gcc` and `clang` is on PATH"), "{other:?}");
+}
+
+#[test]
+fn flags_reach_the_preprocessor() {
+    for prefix in PREFIXES {
+        let scratch =
+            Scratch::with("a.c", format!("{prefix}\n#include <limit.h>\nint main() {{ assert(N < LIMIT); }}"));
+        std::fs::create_dir(scratch.path("include")).unwrap();
+        scratch.write("include/limit.h", "#ifdef __CPROVER__\n#define LIMIT 3\n#endif\n");
+        assert_eq!(["-DN=2", "-DN=3"].map(|define| scratch.run(["-I", "include", define, "a.c"]).code), [0, 10]);
+        let missing = scratch.run(["-DN=2", "a.c"]);
+        assert!(
+            missing.code == 2 && missing.stderr.contains("a.c:2:") && missing.stderr.contains("limit.h"),
+            "{missing:?}"
+        );
+    }
+}
+
+#[test]
+fn a_preprocessed_file_reports_the_lines_that_it_came_from() {
+    let run = Scratch::with("a.i", "# 40 \"lock.c\"\nint main() {\n  return elsewhere(1);\n}\n").run(["a.i"]);
+    assert!(
+        run.code == 2 && run.stderr.contains("lock.c:41:") && run.stderr.contains("return elsewhere(1);"),
+        "{run:?}"
+    );
+}
+
+#[test]
+fn a_program_that_asks_nothing_is_told_so() {
+    let text = "#include <pthread.h>\nint x;\nvoid *f() { x = 1; }\n\
+        int main() { pthread_t t; pthread_create(&t, 0, f, 0); pthread_join(t, 0); if (!x) ERROR: return 1; }";
+    let scratch = Scratch::with("a.c", text);
+    let run = scratch.run(["a.c"]);
+    assert!(run.code == 2 && run.stderr.contains("no goal"), "{run:?}");
+    assert_eq!(scratch.run(["--error-label", "ERROR", "a.c"]).code, 0);
+    assert_eq!(scratch.run(["robust", "a.c"]).code, 0);
+}
+
+#[test]
+fn deep_nesting_is_checked_or_refused_by_its_limit() {
+    let shapes = [("(", ")"), ("- ", ""), ("x + ", ""), ("x ? 0 : ", ""), ("(int)", ""), ("x = ", ""), ("({", ";})")];
+    for (open, close) in shapes {
+        let nested = |depth| {
+            let text =
+                format!("int x; int main() {{ x = {}0{}; assert(x); }}", open.repeat(depth), close.repeat(depth));
+            Scratch::with("a.c", text).run(["a.c"])
+        };
+        assert_eq!(nested(300).code, 10, "{open}");
+        let run = nested(100_000);
+        assert!(run.code == 2 && run.stderr.contains("--max-nesting"), "{open}: {}", run.code);
+    }
+}
+
+#[test]
+fn a_bounded_report_names_the_loop() {
+    let run = common::run(["--mm", "sc", "--unwind", "2", "--no-prove", "--trace", "models/c/peterson.c"]);
+    let text = std::fs::read_to_string(root().join("models/c/peterson.c")).unwrap();
+    let line = text.lines().position(|line| line.contains("for (;;)")).unwrap() + 1;
+    assert!(run.code == 5 && run.stdout.contains(&format!("peterson.c:{line}")), "{run:?}");
+}
