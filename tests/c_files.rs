@@ -134,3 +134,18 @@ fn a_bounded_report_names_the_loop() {
     let line = text.lines().position(|line| line.contains("for (;;)")).unwrap() + 1;
     assert!(run.code == 5 && run.stdout.contains(&format!("peterson.c:{line}")), "{run:?}");
 }
+
+/// CBMC 6.6 first finds each failure at the same `--unwind`.
+#[test]
+fn unwind_counts_as_in_cbmc() {
+    let programs = [
+        (4, "int main() { int s = 0; for (int i = 0; i < 3; i++) s++; assert(s != 3); }"),
+        (3, "int main() { int i = 0; do i++; while (i < 3); assert(i != 3); }"),
+        (3, "int main() { int i = 0; again: if (++i < 3) goto again; assert(i != 3); }"),
+        (3, "int f(int n) { return n ? 1 + f(n - 1) : 0; } int main() { assert(f(3) != 3); }"),
+    ];
+    for (unwind, text) in programs {
+        let code = |unwind: u32| Scratch::with("a.c", text).run(["--unwind", &unwind.to_string(), "a.c"]).code;
+        assert_eq!([code(unwind - 1), code(unwind)], [5, 10], "{text}");
+    }
+}

@@ -2,7 +2,8 @@
 
 use super::tree::FunctionId;
 use super::types::Type;
-use crate::program::{Command, Expr, IntType, Label, Position, RegId, Register, State, StateId, Stop};
+use crate::program::{Command, Expr, IntType, Label, Position, RegId, Register, State, StateId, Stop, Word};
+use std::ops::Range;
 
 #[derive(Clone)]
 pub enum Step {
@@ -13,6 +14,8 @@ pub enum Step {
     Begin,
     End,
     Make(Make),
+    /// A local variable at these addresses is declared anew, without a value.
+    Forget(Range<Word>),
 }
 
 #[derive(Clone)]

@@ -19,7 +19,8 @@ use crate::error::Diagnostic;
 use crate::input::{ReadOptions, Source, Text};
 use crate::limits::Limits;
 use crate::program::{Program, Site, SourceFile};
-use std::sync::{Arc, OnceLock};
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
 use text::preprocess::{Headers, Preprocessor};
 use text::{Listing, Standard};
 
@@ -29,8 +30,8 @@ struct CSource {
     listing: Listing,
     unit: tree::Unit,
     limits: Limits,
-    /// The program, once it is known to be the same at every bound.
-    uncut: OnceLock<Arc<Program>>,
+    /// The programs so far, by bound.
+    built: Mutex<BTreeMap<u32, Arc<Program>>>,
 }
 
 pub fn parse(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diagnostic> {
@@ -43,7 +44,7 @@ pub fn parse(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diag
     };
     let check = |(preprocessor, headers, listing): (Preprocessor, Headers, Listing)| -> Result<Box<dyn Source>, _> {
         let unit = check::check(&listing, options, preprocessor.needed)?;
-        Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, uncut: OnceLock::new() }))
+        Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, built: Mutex::default() }))
     };
     let listed: Result<_, Diagnostic> = list(Standard::Own);
     let asks_about_the_system = match &listed {
@@ -64,11 +65,16 @@ pub fn parse(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diag
 
 impl Source for CSource {
     fn program(&self, bound: u32) -> Result<Arc<Program>, Diagnostic> {
-        if let Some(program) = self.uncut.get() {
+        let built = || self.built.lock().unwrap_or_else(PoisonError::into_inner);
+        // What has no cut is the same at every larger bound, but not at a smaller one.
+        if let Some((&at, program)) = built().range(..=bound).next_back()
+            && (at == bound || !program.has_cuts())
+        {
             return Ok(program.clone());
         }
         let program = Arc::new(link::program(lower::World::new(&self.unit, &self.listing, &self.limits, bound))?);
-        Ok(if program.has_cuts() { program } else { self.uncut.get_or_init(|| program).clone() })
+        built().insert(bound, program.clone());
+        Ok(program)
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {

@@ -78,6 +78,16 @@ static void heap(void) {
   assert(cleared->key == 0 && cleared->link.next == NULL);
 }
 
+static void arenas(void) {
+  static char arena[64];
+  memset(arena, 0, sizeof arena);
+  struct item *first = (struct item *)(arena + 16 * one);
+  struct item *größer = (struct item *)(((uintptr_t)malloc(128) + 1 + 63) & ~(uintptr_t)63);
+  größer->key = 3;
+  größer->link.next = &first->link;
+  assert(größer->key == 3 && größer->link.next->next == NULL);
+}
+
 static int sum_of_squares(int count) {
   int squares[count], sum = 0;
   for (int i = 0; i < count; i++) squares[i] = i * i;
@@ -90,5 +100,6 @@ int main(void) {
   casts();
   functions();
   heap();
+  arenas();
   assert(sum_of_squares(one + 2) == 5);
 }

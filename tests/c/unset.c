@@ -1,7 +1,9 @@
-/* A variable that is never set holds any one value. One that is set in time does not hinder a proof. */
+/* A variable that is never set holds any one value. One that is set in time does not hinder a proof,
+   nor does a wide choice with few outcomes. */
 #include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 
 atomic_int slot;
 
@@ -12,7 +14,8 @@ static int take(int *item) {
 }
 
 static void *produce(void *unused) {
-  for (;;) slot = 7;
+  while (__VERIFIER_nondet_int()) slot = rand() % 3 == 2 ? 7 : 0;
+  return NULL;
 }
 
 int main(void) {
@@ -20,6 +23,10 @@ int main(void) {
   pthread_create(&producer, NULL, produce, NULL);
   unsigned char any, copy = any;
   assert(copy == any);
+#ifdef OUTCOMES
+  int rest = __VERIFIER_nondet_int() % 5, bits = rand() & 31, kept = __VERIFIER_nondet_int() ?: 1;
+  assert(rest != -4 || bits != 31 || kept != 999 || __VERIFIER_nondet_long() <= 7); // -DOUTCOMES => reachable: rest
+#endif
 #ifdef GUESS
   assert(any != 200); // -DGUESS => reachable: any != 200
 #endif
@@ -28,6 +35,11 @@ int main(void) {
 #ifdef HASTY
     take(&item);
     assert(item == 7); // -DHASTY => reachable: item == 7
+#endif
+#ifdef STALE
+    static int has_taken;
+    if (has_taken) assert(item == 7); // -DSTALE => reachable: item == 7
+    has_taken = take(&item);
 #endif
     for (int i = 0; i < 2; i++) items[i] = take(&item) ? item : 7;
     assert(items[0] == 7 && items[1] == 7);

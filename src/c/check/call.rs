@@ -8,7 +8,7 @@ use crate::c::literal;
 use crate::c::text::At;
 use crate::c::tree::{Term, TermKind};
 use crate::c::types::{Shape, Signature, Type};
-use crate::program::{BinOp, Word};
+use crate::program::{BinOp, IntType, Word};
 use lang_c::ast::{self, Expression};
 use lang_c::span::Node;
 use std::sync::Arc;
@@ -243,6 +243,11 @@ impl Checker<'_> {
                 let types = [pointer, second, Type::SIZE].into_iter().enumerate();
                 let arguments = types.map(|(index, ty)| self.argument_as(call, index, &ty)).collect::<Checked<_>>()?;
                 call.builtin(builtin, arguments, result)
+            }
+            "rand" | "rand_r" | "random" | "lrand48" => {
+                let any = call.builtin(Builtin::Nondet, Vec::new(), Type::int(IntType::unsigned(31)));
+                let ty = if call.name.starts_with("rand_") || call.name == "rand" { Type::INT } else { Type::LONG };
+                then(self.ignored(call, 0)?, self.convert(any, &ty)?)
             }
             "bzero" => {
                 let (target, size) = (self.argument_as(call, 0, &pointer)?, self.argument_as(call, 1, &Type::SIZE)?);

@@ -1,5 +1,6 @@
 //! Names, literals, objects and conversions.
 
+use super::operators::choose_among_few;
 use super::specifiers::decayed;
 use super::{Checked, Checker, Symbol, constant, initializer, stmt, unsupported};
 use crate::c::builtin::{self, FLOATS};
@@ -269,7 +270,8 @@ impl Checker<'_> {
 
     /// The expression as something to be compared with 0.
     pub(super) fn condition(&mut self, expression: &Node<Expression>) -> Checked<Term> {
-        let term = self.value(expression)?;
+        let mut term = self.value(expression)?;
+        choose_among_few(&mut term, 0);
         if term.ty.scalar().is_some() { Ok(term) } else { self.convert(term, &Type::BOOL) }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::constant::value_of;
 use super::{Checked, Checker, constant, stmt, unsupported};
+use crate::c::builtin::Builtin;
 use crate::c::text::{At, SAME_AS_CONDITION};
 use crate::c::tree::{GapKind, Part, StmtKind, Storage, Term, TermKind, Update};
 use crate::c::types::{ADDRESS, Type};
@@ -48,6 +49,22 @@ fn word_operator(op: &Op, ty: IntType) -> BinOp {
         Op::BitwiseXor | Op::AssignBitwiseXor => BinOp::BitXor,
         Op::BitwiseOr | Op::AssignBitwiseOr => BinOp::BitOr,
         _ => BinOp::Add,
+    }
+}
+
+/// Where `term` is a nondeterministic value that is only held against `largest`, or cut down to it,
+/// a few small values give every outcome. The proof search can try them all.
+pub fn choose_among_few(term: &mut Term, largest: Word) {
+    let Some(ty) = term.ty.integer().filter(|_| (0..64).contains(&largest)) else { return };
+    let keeps_values = |inner: IntType| inner.bits < ty.bits || (inner.bits == ty.bits && inner.signed);
+    match &mut term.kind {
+        TermKind::Sequence(parts) => parts.last_mut().into_iter().for_each(|last| choose_among_few(last, largest)),
+        TermKind::Convert(inner) if inner.ty.integer().is_some_and(keeps_values) => choose_among_few(inner, largest),
+        TermKind::Builtin(Builtin::Nondet, _) => {
+            let bits = (largest + 1).ilog2() as u8 + 1 + u8::from(ty.signed);
+            term.ty = Type::int(IntType { bits: bits.min(ty.bits), ..ty });
+        }
+        _ => {}
     }
 }
 
@@ -159,7 +176,14 @@ impl Checker<'_> {
             _ if is_test => ADDRESS,
             _ => return self.pointer_arithmetic(word_operator(op, ADDRESS), a, b),
         };
-        let (a, b) = (self.convert(a, &Type::int(ty))?, self.convert(b, &Type::int(ty))?);
+        let (mut a, b) = (self.convert(a, &Type::int(ty))?, self.convert(b, &Type::int(ty))?);
+        if let TermKind::Const(largest @ 1..) = b.kind
+            && matches!(op, Op::Modulo | Op::BitwiseAnd)
+        {
+            choose_among_few(&mut a, largest);
+        } else if let (TermKind::Const(largest), true) = (&b.kind, is_test) {
+            choose_among_few(&mut a, *largest);
+        }
         let result = combine(word_operator(op, ty), a, b, if is_test { Type::INT } else { Type::int(ty) });
         Ok(if matches!(op, Op::Greater | Op::GreaterOrEqual) { not(result, at) } else { result })
     }
@@ -195,9 +219,11 @@ impl Checker<'_> {
 
     pub(super) fn choice(&mut self, choice: &ast::ConditionalExpression, at: At) -> Checked<Term> {
         let effects = self.effects;
-        let test = self.condition(&choice.condition)?;
+        let is_kept =
+            matches!(&choice.then_expression.node, Expression::Identifier(name) if name.node.name == SAME_AS_CONDITION);
+        let test = if is_kept { self.value(&choice.condition)? } else { self.condition(&choice.condition)? };
         let effects = if self.effects > effects { effects } else { usize::MAX };
-        if matches!(&choice.then_expression.node, Expression::Identifier(name) if name.node.name == SAME_AS_CONDITION) {
+        if is_kept {
             let id = self.new_variable("", test.ty.unqualified(), Storage::Automatic);
             let keep = stmt::plain(StmtKind::Declare(id, Some(vec![Part { offset: 0, bits: None, value: test }])), at);
             let otherwise = self.after(effects, &choice.else_expression, Self::value)?;

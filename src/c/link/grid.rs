@@ -50,6 +50,15 @@ impl Grid {
         stride.map_or(Grid::ALL, |stride| Grid::new(self.offset.wrapping_mul(factor), stride))
     }
 
+    /// Each word rounded down to a multiple of `step`, a power of two.
+    pub fn aligned(self, step: u64) -> Grid {
+        if self.stride.is_multiple_of(step) {
+            Grid::new(self.offset & -(step as Word), self.stride)
+        } else {
+            Grid::new(0, step)
+        }
+    }
+
     pub fn wrapped(self, ty: IntType) -> Grid {
         match self.single() {
             Some(word) => Grid::exactly(ty.wrap(word)),

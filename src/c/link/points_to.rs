@@ -14,6 +14,9 @@ use std::collections::BTreeMap;
 /// Static initialisers may fold a tag into the bits above these.
 const ADDRESS_BITS: Word = (1 << 48) - 1;
 
+/// Every object is aligned so, and a mask that clears no higher bit acts on the offset alone.
+const LARGEST_ALIGNMENT: u64 = 1 << 16;
+
 #[derive(Clone, Default, PartialEq)]
 pub struct Origins {
     /// What it may be other than an address.
@@ -65,7 +68,14 @@ impl Origins {
             _ => Grid::ALL,
         });
         let mut result = Origins { number, offsets: BTreeMap::new() };
+        let mask = b.number.and_then(Grid::single).filter(|_| b.offsets.is_empty());
+        let step = mask
+            .map(|mask| mask.wrapping_neg() as u64)
+            .filter(|step| step.is_power_of_two() && *step <= LARGEST_ALIGNMENT);
         match op {
+            BinOp::BitAnd if let Some(step) = step => {
+                result.add_offsets(a.offsets.iter().map(|(&object, grid)| (object, grid.aligned(step))));
+            }
             _ if op.is_test() => result.number = Some(Grid::ALL),
             BinOp::Add if a.offsets.is_empty() || b.offsets.is_empty() => {
                 result.add_offsets(a.shifted(b.number).chain(b.shifted(a.number)));

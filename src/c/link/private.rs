@@ -24,6 +24,15 @@ pub fn promote(draft: &mut Draft, cells: &BTreeMap<Word, Cell>, is_private: impl
             _ => {}
         }
     }
+    // A cell that stays in memory keeps its value, as a slot of the stack does.
+    for edge in draft.edges.extract_if(.., |edge| matches!(edge.step, Step::Forget(_))).collect::<Vec<_>>() {
+        let Step::Forget(addresses) = edge.step else { continue };
+        let mut pen = draft.pen(edge.from, edge.position);
+        for (address, &reg) in registers.range(addresses) {
+            pen.hidden(Command::Havoc { reg, ty: cells[address].ty });
+        }
+        pen.end_at(edge.to);
+    }
     registers.retain(|address, _| cells[address].initial != Some(0));
     if registers.is_empty() {
         return;

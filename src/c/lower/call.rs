@@ -33,8 +33,8 @@ impl Lowerer<'_, '_> {
         for &function in &self.unit.entry {
             let mut arguments = Vec::new();
             if self.unit.function(function).body.as_ref().is_some_and(|body| !body.parameters.is_empty()) {
-                let count = self.any_value(&Type::int(IntType::unsigned(16)), Label::Hidden).remove(0);
-                arguments.push((Type::INT, vec![Expr::binary(BinOp::Add, count, Expr::Const(1))]));
+                let count = self.any_value(&Type::int(IntType::unsigned(31)), Label::Hidden).remove(0);
+                arguments.push((Type::INT, vec![Expr::binary(BinOp::Add, count.clone(), count.negated())]));
             }
             self.inline(function, arguments, &Type::VOID);
         }

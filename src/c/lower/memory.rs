@@ -35,6 +35,14 @@ impl Lowerer<'_, '_> {
             let typed = element.as_ref().and_then(|element| self.leaves_within(element, 0, size as u64));
             declared.into_iter().chain(typed).min_by_key(|leaves| leaves.iter().all(|leaf| size_of(leaf.ty) == 1))
         });
+        // An array of bytes may be an arena for wider objects, and a word can be divided but a byte not.
+        let is_aligned = [&target, &size].iter().all(|word| word.as_const().is_some_and(|word| word % 8 == 0));
+        let leaves = match leaves {
+            Some(bytes) if *builtin == Builtin::Fill && is_aligned && size.as_const() == Some(bytes.len() as Word) => {
+                self.leaves_within(&Type::SIZE, 0, bytes.len() as u64)
+            }
+            leaves => leaves,
+        };
         let mut job = Job { builtin, target, source, differences: Vec::new() };
         match (leaves, element) {
             (Some(leaves), _) => self.on_leaves(&mut job, &Expr::Const(0), &leaves),

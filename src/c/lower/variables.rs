@@ -2,10 +2,11 @@
 
 use super::place::{Place, Slot};
 use super::{Lowerer, Value};
-use crate::c::objects::{Object, ObjectId, Role};
+use crate::c::draft::Step;
+use crate::c::objects::{LARGEST_OBJECT, Object, ObjectId, Role};
 use crate::c::tree::{FunctionId, Initializer, Part, Storage, TermKind, Variable, VariableId};
 use crate::c::types::{ADDRESS, Leaf, Type, size_of};
-use crate::program::{Command, Expr, Word};
+use crate::program::{Command, Expr, Label, Word};
 use rustc_hash::FxHashSet;
 
 /// A larger array stays in memory even if its address goes nowhere: a computed index into
@@ -171,7 +172,10 @@ impl Lowerer<'_, '_> {
             _ if self.here.is_none() => {}
             Some(parts) => self.initialize(&place, &variable.ty, parts),
             None if !place.is_in_memory() => self.scramble(&place, variable),
-            None => {}
+            None => {
+                let (start, size) = (place.offset.as_const().unwrap_or(0), variable.ty.size().unwrap_or(0));
+                self.emit(Step::Forget(start..start + size.min(LARGEST_OBJECT) as Word), Label::Hidden);
+            }
         }
         place
     }

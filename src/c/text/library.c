@@ -366,18 +366,6 @@ int posix_memalign(void **result, unsigned long alignment, unsigned long size) {
   return 0;
 }
 
-int rand(void) {
-  return __VERIFIER_nondet_int() & 0x7fffffff;
-}
-
-long random(void) {
-  return rand();
-}
-
-int rand_r(unsigned *seed) {
-  return rand();
-}
-
 int abs(int value) {
   return value < 0 ? -value : value;
 }

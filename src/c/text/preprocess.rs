@@ -39,7 +39,7 @@ pub struct Expanded {
 
 impl Expanded {
     pub(super) fn new(text: String, headers: Headers) -> Expanded {
-        Expanded { text, headers, named: BTreeMap::new() }
+        Expanded { text: with_letters(text), headers, named: BTreeMap::new() }
     }
 
     /// The file that a line marker names. `None` is the user's main file.
@@ -222,6 +222,20 @@ impl Preprocessor {
     fn cannot_run(&self, cause: io::Error) -> Diagnostic {
         Diagnostic::new(&self.name, format!("cannot run the C preprocessor: {cause}"))
     }
+}
+
+/// GCC writes a letter that is not ASCII as `\U000000e9` where it stands in a name.
+fn with_letters(text: String) -> String {
+    let mut pieces = text.split("\\U");
+    let mut result = pieces.next().unwrap_or("").to_owned();
+    for piece in pieces {
+        let letter = piece.get(..8).and_then(|digits| char::from_u32(u32::from_str_radix(digits, 16).ok()?));
+        match letter.filter(|letter| !letter.is_ascii() && !result.ends_with('\\')) {
+            Some(letter) => result.extend([letter.encode_utf8(&mut [0; 4]), &piece[8..]]),
+            None => result.extend(["\\U", piece]),
+        }
+    }
+    result
 }
 
 fn has_directives(text: &str) -> bool {

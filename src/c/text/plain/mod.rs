@@ -153,7 +153,7 @@ impl Expander<'_> {
             ("define", _) => self.macros.define(rest)?,
             ("undef", [name]) => self.macros.undefine(name)?,
             ("pragma", [word]) if &*word.spelling == "once" && self.depth > 0 => {
-                drop(self.once.insert(file.path.clone()))
+                self.once.insert(file.path.clone());
             }
             ("include", _) if rest.iter().skip(1).all(|piece| !piece.spaced) => {
                 self.include(file, &rest.iter().map(|piece| &*piece.spelling).collect::<String>())?;
