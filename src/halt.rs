@@ -11,6 +11,8 @@ pub enum Halt {
     Stopped,
     /// The work allowed for this attempt is spent.
     WorkSpent,
+    /// A query has passed [`Queries::slow_at`](crate::engine::Queries::slow_at).
+    Slow,
     /// A size limit was passed, or Z3 gave up. The text says which.
     GaveUp(String),
     Input(Diagnostic),

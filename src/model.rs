@@ -5,7 +5,7 @@ use crate::error::{Diagnostic, Error};
 use crate::export::{self, Target};
 use crate::input::{self, Format, ReadOptions, Source, Text};
 use crate::{automata, c, litmus};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// A concurrent program in any of the input formats.
@@ -45,6 +45,11 @@ impl Model {
     /// What looks like a slip, and may make the model safe for a dull reason.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
+    }
+
+    /// The user's files that it includes.
+    pub fn headers(&self) -> Vec<PathBuf> {
+        self.source.headers()
     }
 
     /// The program as the checker sees it. Loops stay loops; `bound` limits only recursion, and

@@ -83,6 +83,23 @@ fn a_goal_beyond_the_bound_comes_with_the_bound_to_try() {
 }
 
 #[test]
+fn an_endless_local_loop_stays_within_the_proof_budget() {
+    let text =
+        "thread t initial a final z  transition a a local i + i 1  transition a z write i 1  end  goal == mem 1 3";
+    assert_eq!(Scratch::with("t.txt", text).run(["--memory-limit", "500", "t.txt"]).code, 10);
+}
+
+#[test]
+fn a_bug_too_deep_for_z3_is_reported_from_the_proof_search() {
+    let thread = |name| {
+        format!("thread {name} initial a anywhere  transition a b read r 0  transition b a write & + r 1 255 0  end ")
+    };
+    let scratch = Scratch::with("t.txt", thread("s") + &thread("t") + "goal == mem 0 250");
+    let result = scratch.run(["--json", "t.txt"]).json();
+    assert!(result["verdict"] == "reachable" && result["bound"].as_u64() > Some(100), "{}", result["verdict"]);
+}
+
+#[test]
 fn a_loop_that_cannot_pass_the_bound_needs_no_proof_search() {
     let scratch = Scratch::with("count.txt", format!("{COUNT_TO_FIVE} goal == reg t r 3"));
     let result = scratch.run(["--json", "--no-prove", "--unroll", "20", "count.txt"]).json();
@@ -97,6 +114,14 @@ fn the_trace_shows_the_waiting_store_the_load_that_overtakes_it_and_the_flush() 
             assert!(report.contains(word), "no `{word}` in:\n{report}");
         }
     }
+}
+
+#[test]
+fn the_report_tells_a_bug_of_tso_from_one_that_sc_has_too() {
+    let of_tso = run([BUG]).stdout;
+    assert!(of_tso.contains("No SC computation has this cycle") && !of_tso.contains("SC allows"), "{of_tso}");
+    let of_sc = run(["-DBROKEN", "models/c/mcs_lock.c"]).stdout;
+    assert!(of_sc.contains("SC allows this too") && of_sc.contains("the_lock.tail = &nodes[0]\n"), "{of_sc}");
 }
 
 #[test]
@@ -170,5 +195,20 @@ fn no_output_overwrites_the_input() {
             assert_eq!(scratch.run([command, &[output, "model.txt"]].concat()).code, 2, "{command:?} {output}");
         }
     }
+    let mut redirected = Command::new(BINARY);
+    redirected.args(["fences", "-", "-o"]).arg(scratch.path("model.txt"));
+    redirected.stdin(std::fs::File::open(scratch.path("model.txt")).unwrap());
+    assert_eq!(Run::from(redirected.output().unwrap()).code, 2);
     assert_eq!(scratch.read("model.txt"), text);
+}
+
+#[test]
+fn no_output_overwrites_an_included_header() {
+    let scratch =
+        Scratch::with("t.c", "#include <assert.h>\n#include \"own.h\"\nint main(void) { assert(LIMIT < 2); }");
+    scratch.write("own.h", "#define LIMIT 3\n");
+    for command in [&["--graph"][..], &["export", "--to", "dot", "-o"]] {
+        assert_eq!(scratch.run([command, &["own.h", "t.c"]].concat()).code, 2, "{command:?}");
+    }
+    assert_eq!(scratch.read("own.h"), "#define LIMIT 3\n");
 }

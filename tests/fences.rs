@@ -65,6 +65,32 @@ fn fences_that_hold_only_up_to_a_bound_say_so() {
 }
 
 #[test]
+fn the_fences_that_are_tried_do_not_use_up_the_depth() {
+    let result = run(["fences", "--json", "--no-prove", "--depth", "2", "models/automata/store-buffering.txt"]).json();
+    assert_eq!(fences(&result), 2);
+}
+
+#[test]
+fn a_run_that_is_stopped_lists_the_fences_so_far_and_claims_no_proof() {
+    let stopped = run(["fences", "--json", "--no-prove", "--timeout", "4", "models/automata/peterson.txt"]);
+    let result = stopped.json();
+    assert_eq!((stopped.code, fences(&result), &result["proved"]), (3, 2, &json!(false)), "{result}");
+}
+
+const HEAD: &str = "#include <assert.h>\n#include <pthread.h>\nint x, y, a, b, log_[2];\n";
+
+#[test]
+fn robustness_that_rests_on_a_failing_thread_draws_a_warning() {
+    let code = "void *t(void *p) { log_[a + 2] = 1; y = 1; b = x; return 0; }
+        int main(void) { pthread_t h; pthread_create(&h, 0, t, 0); x = 1; b = y; }";
+    let scratch = Scratch::with("t.c", [HEAD, code].concat());
+    for command in [&["robust"][..], &["fences", "--for", "robustness"]] {
+        let report = scratch.run([command, &["t.c"]].concat()).stdout;
+        assert!(report.contains("warning: t.c:4: thread t can fail here"), "{report}");
+    }
+}
+
+#[test]
 fn no_fence_fixes_a_bug_that_exists_under_sc() {
     let scratch = Scratch::new();
     let output = scratch.path("fenced.litmus");

@@ -32,6 +32,25 @@ fn traces_and_witnesses_of_every_format_replay() {
 }
 
 #[test]
+fn a_witness_replays_whose_loops_go_further_than_its_recursion() {
+    let scratch = Scratch::with(
+        "t.c",
+        "#include <pthread.h>
+        int x, y, a, b, n;
+        void walk(void) { if (n == 7) { n = 0; walk(); n = 1; } }
+        void *t(void *p) { y = 1; b = x; return 0; }
+        int main(void) {
+          pthread_t h; pthread_create(&h, 0, t, 0);
+          walk();
+          for (int i = 0; i < 3; i++) n = i;
+          x = 1; a = y;
+        }",
+    );
+    scratch.write("result.json", scratch.run(["robust", "--json", "t.c"]).stdout);
+    assert_eq!(scratch.run(["replay", "result.json"]).code, 0);
+}
+
+#[test]
 fn a_trace_with_any_step_missing_doubled_or_altered_is_rejected() {
     let mut saved = run(["--json", MODEL]).json();
     for index in 0..steps(&mut saved).len() {

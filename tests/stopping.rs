@@ -31,6 +31,14 @@ fn the_memory_limit_ends_in_unknown() {
 }
 
 #[test]
+fn recursion_that_outgrows_a_limit_ends_in_unknown() {
+    let code = "#include <assert.h>\nint x; void f(void) { x = 1; f(); } int main(void) { f(); assert(x); }";
+    let stopped = Scratch::with("t.c", code).run(["--max-nesting", "60", "t.c"]);
+    assert_unknown(&stopped, "--max-nesting");
+    assert!(stopped.stdout.contains("Last bound completed: "), "{stopped:?}");
+}
+
+#[test]
 fn ctrl_c_reports_the_last_bound_completed() {
     let mut command = Command::new(BINARY);
     command.current_dir(root()).arg("-v").args(ENDLESS).stdout(Stdio::piped()).stderr(Stdio::piped());

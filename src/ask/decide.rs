@@ -2,6 +2,9 @@
 //!
 //! A proof ends the run, and so does a trace from Z3; the two cannot both exist. Any other end of
 //! one search waits for the other. So the verdict does not depend on which core finishes first.
+//!
+//! Nor does the trace. It is Z3's unless a query proves slow, counted in Z3's own units of work.
+//! From then on, the proof search's trace is preferred if it has one within the bound.
 
 use super::supervise::Worker;
 use crate::engine::{self, Found, Hit, Outcome, Queries};
@@ -18,6 +21,8 @@ use std::sync::Arc;
 /// The states that the proof search may visit before Z3 starts. They take less time than making a
 /// Z3 context, and settle most small programs.
 const HEAD_START: usize = 3_000;
+/// Z3's work on a query that counts as slow: about a second.
+const SLOW_WORK: u32 = 3_000_000;
 /// The proof search may take one state for this many bytes of `--memory-limit`.
 const BYTES_OF_LIMIT_PER_STATE: u64 = 512;
 
@@ -41,6 +46,7 @@ pub fn proof_search<'a>(options: &Options, budget: usize, stop: &'a StopFlag, qu
     Search {
         model: options.memory_model,
         budget: budget.min(options.proof_budget).min(affordable),
+        budget_flag: if affordable < options.proof_budget { "--memory-limit" } else { "--proof-budget" },
         stop,
         tally: &queries.tally,
     }
@@ -53,6 +59,12 @@ fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Qu
     })
 }
 
+/// Someone who asks for the queries should get some, even of a program that needs none.
+fn first_bounds(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Result<Outcome, Halt> {
+    let options = Options { unroll: Some(options.unroll.unwrap_or(1).min(1)), ..options.clone() };
+    deepen(source, purpose, &options, queries)
+}
+
 pub fn reachability(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
     let purpose = Purpose::Reachability;
     // An engine that is asked for by name gets to decide what it can decide alone.
@@ -61,33 +73,52 @@ pub fn reachability(source: &dyn Source, options: &Options, queries: &Queries) -
         return combine(deepen(source, purpose, options, queries), None);
     }
     match proof_search(options, HEAD_START, &queries.stop, queries).prove(source, purpose)? {
-        // Someone who asks for the queries should get some, even of a program that is easy to prove.
         Finding::Proved(proof) if queries.dump.is_some() => {
-            let first_bounds = Options { unroll: Some(options.unroll.unwrap_or(1).min(1)), ..options.clone() };
-            combine(deepen(source, purpose, &first_bounds, queries), Some(Finding::Proved(proof)))
+            combine(first_bounds(source, purpose, options, queries), Some(Finding::Proved(proof)))
         }
         Finding::Proved(proof) => Ok(Decision::Proved(proof)),
-        found @ Finding::Found(..) => combine(deepen(source, purpose, options, queries), Some(found)),
-        Finding::Inconclusive(_) => race(source, options, queries),
+        found @ Finding::Found(..) => race(source, Some(found), options, queries),
+        Finding::Inconclusive(_) => race(source, None, options, queries),
     }
 }
 
-fn race(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
-    let (z3, proof_stop) = (Queries { stop: queries.stop.child(), ..queries.clone() }, queries.stop.child());
+/// `known` is what the proof search has found already.
+fn race(source: &dyn Source, known: Option<Finding>, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
+    let purpose = Purpose::Reachability;
+    let may_give_way = options.engine == Engine::Auto && queries.dump.is_none();
+    let z3 = Queries { stop: queries.stop.child(), slow_at: may_give_way.then_some(SLOW_WORK), ..queries.clone() };
+    let (slow_z3, proof_stop) = (Queries { stop: z3.stop.child(), ..queries.clone() }, queries.stop.child());
+    let is_within = |found: &Found, bound: u32| {
+        options.depth.is_none() && options.unroll.is_none_or(|limit| bound_needed(found, options).max(bound) <= limit)
+    };
     std::thread::scope(|scope| {
         let prover = Worker::start(scope, &options.limits, || {
-            let finding =
-                proof_search(options, usize::MAX, &proof_stop, queries).prove(source, Purpose::Reachability)?;
-            if matches!(finding, Finding::Proved(_)) {
-                z3.stop.raise();
+            let search = proof_search(options, usize::MAX, &proof_stop, queries);
+            let finding = known.map_or_else(|| search.prove(source, purpose), Ok)?;
+            match &finding {
+                Finding::Proved(_) => z3.stop.raise(),
+                Finding::Found(found, bound) if is_within(found, *bound) => slow_z3.stop.raise(),
+                _ => {}
             }
             Ok(finding)
         })?;
-        let outcome = deepen(source, Purpose::Reachability, options, &z3);
-        if matches!(outcome, Ok(Outcome::Found(_) | Outcome::Exhausted) | Err(Halt::Internal(_))) {
+        let mut outcome = deepen(source, purpose, options, &z3);
+        let gives_way = may_give_way && matches!(outcome, Err(Halt::Slow | Halt::GaveUp(_)));
+        if matches!(outcome, Err(Halt::Slow)) {
+            log::info!("that query is slow: starting again with no limit, unless the proof search has a trace");
+            outcome = deepen(source, purpose, options, &slow_z3);
+        }
+        let is_final = match &outcome {
+            Ok(Outcome::Found(_)) => !gives_way,
+            other => matches!(other, Ok(Outcome::Exhausted) | Err(Halt::Internal(_))),
+        };
+        if is_final {
             proof_stop.raise();
         }
         match prover.finish() {
+            Ok(Finding::Found(found, bound)) if gives_way && !is_final && is_within(&found, bound) => {
+                Ok(Decision::Found(adopt(found, bound, options, queries)))
+            }
             Ok(finding) => combine(outcome, Some(finding)),
             Err(Halt::Stopped) => queries.stop.poll().and_then(|()| combine(outcome, None)),
             Err(halt) => Err(halt),
@@ -95,15 +126,22 @@ fn race(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Dec
     })
 }
 
+/// Makes a computation of the proof search, in the program at `bound`, the one to report.
+pub fn adopt(found: Found, bound: u32, options: &Options, queries: &Queries) -> Found {
+    queries.tally.with(|tally| tally.bound = bound_needed(&found, options).max(bound));
+    found
+}
+
 /// The explicit search goes first: it knows no bound, and its witness is as good as Z3's.
 pub fn robustness(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
     let search = proof_search(options, usize::MAX, &queries.stop, queries);
-    match options.prove.then(|| search.prove(source, Purpose::Robustness)).transpose()? {
+    let finding = options.prove.then(|| search.prove(source, Purpose::Robustness)).transpose()?;
+    if queries.dump.is_some() && matches!(finding, Some(Finding::Proved(_) | Finding::Found(..))) {
+        first_bounds(source, Purpose::Robustness, options, queries)?;
+    }
+    match finding {
         Some(Finding::Proved(proof)) => Ok(Decision::Proved(proof)),
-        Some(Finding::Found(found, bound)) => {
-            queries.tally.with(|tally| tally.bound = bound_needed(&found, options).max(bound));
-            Ok(Decision::Found(found))
-        }
+        Some(Finding::Found(found, bound)) => Ok(Decision::Found(adopt(found, bound, options, queries))),
         finding => match combine(deepen(source, Purpose::Robustness, options, queries), finding)? {
             Decision::Bounded(bounded) => match bounded.hits.iter().find_map(|hit| hit.unsupported(&bounded.program)) {
                 Some(refusal) => Err(refusal.into()),

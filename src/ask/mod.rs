@@ -12,11 +12,16 @@ use crate::input::{Format, Source};
 use crate::model::Model;
 use crate::options::Options;
 use crate::program::Goal;
+use crate::proof::Finding;
 use crate::report::{Answer, Question, Report};
 use crate::semantics::MemoryModel;
 use crate::trace::Execution;
+use crate::unroll::Purpose;
 use decide::Decision;
 use std::time::Instant;
+
+/// The states that are searched for a failing thread, beside a verdict on robustness.
+const FAILURE_STATES: usize = 300_000;
 
 /// Can the model reach its goal?
 pub fn check(model: &Model, options: &Options) -> Result<Report, Error> {
@@ -36,7 +41,7 @@ pub fn robust(model: &Model, options: &Options) -> Result<Report, Error> {
     run(model, options, Question::Robustness, |source, options, queries| {
         match decide::robustness(source, options, queries)? {
             Decision::Found(found) => Ok(Answer::Witness(Execution::of_witness(found)?)),
-            other => goal_answer(other, options),
+            other => warn_of_failure(source, options, queries).and_then(|()| goal_answer(other, options)),
         }
     })
 }
@@ -45,16 +50,31 @@ pub fn robust(model: &Model, options: &Options) -> Result<Report, Error> {
 /// one, and else robustness.
 pub fn fences(model: &Model, aim: Option<Aim>, options: &Options) -> Result<Report, Error> {
     require_tso(model, options)?;
-    let has_goal =
-        supervise::with_stack(&options.limits, || model.source.program(0).map(|program| program.has_goal()))??;
-    let aim = aim.unwrap_or(if has_goal { Aim::Goal } else { Aim::Robustness });
+    let aim = aim.unwrap_or(if model.source.has_goal() { Aim::Goal } else { Aim::Robustness });
     let format = model.read.format;
     run(model, options, Question::Fences(aim), move |source, options, queries| {
-        if aim == Aim::Goal {
-            require_goal(source, format)?;
+        match aim {
+            Aim::Goal => require_goal(source, format)?,
+            Aim::Robustness => warn_of_failure(source, options, queries)?,
         }
         fences::fewest(source, aim, options, queries)
     })
+}
+
+/// A thread that fails goes no further, so a bad pointer can make a program robust for a dull reason.
+fn warn_of_failure(source: &dyn Source, options: &Options, queries: &Queries) -> Result<(), Halt> {
+    if !matches!(source.program(0)?.goal, Goal::Error) {
+        return Ok(());
+    }
+    let under_sc = Options { memory_model: MemoryModel::Sc, ..options.clone() };
+    let search = decide::proof_search(&under_sc, FAILURE_STATES, &queries.stop, queries);
+    let Finding::Found(found, _) = search.prove(source, Purpose::Reachability)? else { return Ok(()) };
+    let execution = Execution::to_goal(found, MemoryModel::Sc)?;
+    let Some((thread, what, position)) = execution.failure() else { return Ok(()) };
+    let message = format!("thread {} can fail here, and is not followed any further: {what}", thread.name);
+    let warning = Diagnostic::at(&execution.program.files[position.file as usize].name, "", position.line, 0, message);
+    queries.tally.with(|tally| tally.warning = Some(warning));
+    Ok(())
 }
 
 fn require_tso(model: &Model, options: &Options) -> Result<(), Diagnostic> {
@@ -71,6 +91,7 @@ fn require_goal(source: &dyn Source, format: Option<Format>) -> Result<(), Diagn
     let Goal::None = program.goal else { return Ok(()) };
     let remedy = match format {
         Some(Format::Litmus) => "add an `exists` or `forall` line",
+        Some(Format::C) => "add an assertion or an --error-label",
         _ => "give the threads a `final` state",
     };
     let message = format!("there is no goal to reach: {remedy}, or ask `lazytso-smt robust`, which needs none");
@@ -112,10 +133,13 @@ fn run(
         job(&*source, options, queries)
     }) {
         Ok(answer) => answer,
-        Err(Halt::GaveUp(reason)) => Answer::Unknown(reason),
+        Err(Halt::GaveUp(reason)) => match tally.with(|tally| tally.fences.clone()) {
+            fences if fences.is_empty() => Answer::Unknown(reason),
+            fences => Answer::Fenced { answer: Box::new(Answer::Unknown(reason)), fences },
+        },
         Err(Halt::Input(diagnostic)) => return Err(diagnostic.into()),
         Err(Halt::Internal(fault)) => return Err(Error::Internal(fault)),
-        Err(stray @ (Halt::Stopped | Halt::WorkSpent)) => {
+        Err(stray @ (Halt::Stopped | Halt::WorkSpent | Halt::Slow)) => {
             return Err(Error::Internal(format!("a search ended with {stray:?}")));
         }
     };

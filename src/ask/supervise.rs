@@ -64,7 +64,8 @@ pub fn supervise<T: Send + 'static>(
         return Err(Halt::GaveUp(reason));
     }
     let dump = options.dump_smt.clone().map(|folder| (folder, dump_stem(name)));
-    let (queries, own_options) = (Queries { stop: stop.clone(), tally: tally.clone(), dump }, options.clone());
+    let (queries, own_options) =
+        (Queries { stop: stop.clone(), tally: tally.clone(), dump, slow_at: None }, options.clone());
     let (sender, receiver) = mpsc::channel();
     let builder = thread::Builder::new().stack_size(options.limits.stack_size());
     let worker = builder.spawn(move || _ = sender.send(job(&own_options, &queries))).map_err(no_thread)?;

@@ -70,11 +70,12 @@ impl Batch {
         }
     }
 
+    fn outputs(&self) -> Vec<&Path> {
+        [self.args.graph.as_deref(), self.args.html.as_deref(), self.fenced_output()].into_iter().flatten().collect()
+    }
+
     fn check_outputs(&self, inputs: &[Result<PathBuf, Diagnostic>]) -> Result<(), Error> {
-        let outputs: Vec<&Path> = [self.args.graph.as_deref(), self.args.html.as_deref(), self.fenced_output()]
-            .into_iter()
-            .flatten()
-            .collect();
+        let outputs = self.outputs();
         for (index, &output) in outputs.iter().enumerate() {
             if inputs.len() > 1 || outputs[..index].contains(&output) {
                 return Err(console::complaint(
@@ -130,6 +131,7 @@ impl Batch {
     fn ask(&self, path: &Path, answer: &mut Answer) -> Result<(), Error> {
         let started = Instant::now();
         let model = Model::read(path, &self.args.input.options())?;
+        self.outputs().into_iter().try_for_each(|output| console::refuse_to_overwrite_headers(output, &model))?;
         if !self.args.json {
             answer.messages.extend(model.warnings().iter().map(|warning| format!("warning: {warning}")));
         }

@@ -1,22 +1,27 @@
 //! Everything that the command writes: standard output, messages, progress and files.
 
 use super::status::Status;
-use lazytso_smt::{Diagnostic, Error};
+use lazytso_smt::{Diagnostic, Error, Model};
 use std::fs;
 use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 pub static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static SHOWS_PROGRESS: AtomicBool = AtomicBool::new(false);
 /// A progress line that wrapped could not be rubbed out.
 const PROGRESS_WIDTH: usize = 78;
+/// `timeout` signals a process and then its group, which is one interrupt and not two.
+const ECHO: Duration = Duration::from_millis(100);
 
 /// The first Ctrl-C asks for what has been found so far. The second does not wait.
 pub fn catch_interrupts() {
-    _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
+    let mut first = None;
+    _ = ctrlc::set_handler(move || {
+        INTERRUPTED.store(true, Ordering::Relaxed);
+        if first.get_or_insert_with(Instant::now).elapsed() > ECHO {
             // SAFETY: `_exit` has no preconditions.
             unsafe { libc::_exit(Status::Unknown.code()) }
         }
@@ -76,10 +81,16 @@ pub fn refuse_to_overwrite<'a>(output: &Path, inputs: impl IntoIterator<Item = &
     let identity =
         |path: &Path| fs::metadata(path).ok().filter(fs::Metadata::is_file).map(|file| (file.dev(), file.ino()));
     let target = identity(output);
-    match inputs.into_iter().any(|input| target.is_some() && identity(input) == target) {
+    let mut inputs =
+        inputs.into_iter().map(|input| if input == Path::new("-") { Path::new("/dev/stdin") } else { input });
+    match inputs.any(|input| target.is_some() && identity(input) == target) {
         true => Err(complaint(output, "this is an input, and will not be overwritten: name another file")),
         false => Ok(()),
     }
+}
+
+pub fn refuse_to_overwrite_headers(output: &Path, model: &Model) -> Result<(), Error> {
+    refuse_to_overwrite(output, model.headers().iter().map(PathBuf::as_path))
 }
 
 /// Writes a whole file or leaves it as it was. `-` is standard output.

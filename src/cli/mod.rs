@@ -31,7 +31,8 @@ pub fn run() -> Status {
 fn export(args: &args::Export) -> Result<Status, Error> {
     let output = args.output.as_deref().unwrap_or("-".as_ref());
     console::refuse_to_overwrite(output, [args.file.as_path()])?;
-    let text = Model::read(&args.file, &args.input.options())?.export(args.to, args.unroll)?;
-    console::write_file(output, &text)?;
+    let model = Model::read(&args.file, &args.input.options())?;
+    console::refuse_to_overwrite_headers(output, &model)?;
+    console::write_file(output, &model.export(args.to, args.unroll)?)?;
     Ok(Status::Done)
 }

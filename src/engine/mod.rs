@@ -55,7 +55,10 @@ pub fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries:
     let limit = options.unroll.into_iter().chain(options.depth).min().unwrap_or(u32::MAX);
     for bound in bounds(limit) {
         queries.tally.with(|tally| tally.bound = bound);
-        let program = source.program(bound)?;
+        // An input that was fine at the first bound is not at fault for outgrowing a limit later.
+        let program = source
+            .program(bound)
+            .map_err(|cause| if bound == 0 { Halt::Input(cause) } else { Halt::GaveUp(cause.headline()) })?;
         let plan = Plan { bound, depth: options.depth, purpose, limits: &options.limits, stop: &queries.stop };
         let unrolled = unroll::unroll(&program, &plan)?;
         queries.tally.with(|tally| tally.events = unrolled.events());

@@ -1,6 +1,8 @@
 //! Every query goes through here, to be counted, logged and dumped.
 
 use crate::encode::Encoding;
+use crate::error::Diagnostic;
+use crate::fences::Fence;
 use crate::halt::{Halt, StopFlag};
 use crate::solver::{Allowance, Lit, Model};
 use std::path::PathBuf;
@@ -25,6 +27,10 @@ pub struct Tally {
     pub states: usize,
     /// Whether `auto` has handed over to the direct encoding.
     pub handed_over: bool,
+    /// The fences that are being tried. No fewer will do.
+    pub fences: Vec<Fence>,
+    /// What a search has noticed, beyond the model's own warnings.
+    pub warning: Option<Diagnostic>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -42,6 +48,8 @@ pub struct Queries {
     pub tally: SharedTally,
     /// The folder for dumps, and how their names begin.
     pub dump: Option<(PathBuf, String)>,
+    /// The work at which a query with no limit of its own ends in [`Halt::Slow`].
+    pub slow_at: Option<u32>,
 }
 
 pub struct Query {
@@ -72,7 +80,10 @@ impl Queries {
         });
         let dump = dump.transpose()?;
         let started = Instant::now();
-        let model = solver.solve(&query.assumptions, &Allowance { stop: &self.stop, work: query.work });
+        let model =
+            solver.solve(&query.assumptions, &Allowance { stop: &self.stop, work: query.work.or(self.slow_at) });
+        let model =
+            model.map_err(|halt| if halt == Halt::WorkSpent && query.work.is_none() { Halt::Slow } else { halt });
         let answer = match &model {
             Ok(Some(_)) => "sat",
             Ok(None) => "unsat",

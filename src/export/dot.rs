@@ -77,7 +77,7 @@ fn state_attributes(state: &State) -> String {
 fn edge_attributes(program: &Program, thread: &Thread, transition: &Transition) -> String {
     let command = command_text(program, thread, &transition.command);
     match &transition.label {
-        Label::Plain => format!("label={}", quoted(&format!(" {command}"))),
+        Label::Plain | Label::Proposed => format!("label={}", quoted(&format!(" {command}"))),
         Label::Text(text) => format!("label={}", quoted(&format!(" {text}: {command}"))),
         Label::Hidden => format!("label={}, color=gray50, fontcolor=gray50", quoted(&format!(" {command}"))),
     }

@@ -15,7 +15,7 @@ use crate::options::Options;
 use crate::program::{Command, Label, Position, Program, Site, State, StateId, Transition};
 use crate::report::Answer;
 use crate::semantics::MemoryModel;
-use crate::trace::Execution;
+use crate::trace::{Execution, Graph};
 use std::sync::Arc;
 
 /// What fences are wanted for.
@@ -29,6 +29,7 @@ pub enum Aim {
     Robustness,
 }
 
+#[derive(Clone, Debug)]
 pub struct Fence {
     pub site: Site,
     /// The threads that pass it.
@@ -61,7 +62,7 @@ impl Source for Fenced<'_> {
                         to,
                         command: Command::Fence,
                         position,
-                        label: Label::Plain,
+                        label: Label::Proposed,
                     });
                     *past = Some(to);
                 }
@@ -82,15 +83,11 @@ impl Source for Fenced<'_> {
 }
 
 pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
-    if aim == Aim::Goal {
-        let under_sc = Options { memory_model: MemoryModel::Sc, ..options.clone() };
-        if let Ok(found) = counterexample(decide::reachability(source, &under_sc, queries)?, options, queries) {
-            return Ok(Answer::Unfixable(ask::to_goal(found, MemoryModel::Sc)?));
-        }
-    }
-    let (mut needs, mut sites, mut known) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut needs, mut sites, mut known) = (Vec::new(), Vec::new(), Vec::<Fence>::new());
     loop {
-        queries.tally.with(|tally| tally.completed = None);
+        let mut fences: Vec<Fence> = known.iter().filter(|fence| sites.contains(&fence.site)).cloned().collect();
+        fences.sort_by_key(|fence| (fence.position, fence.site));
+        queries.tally.with(|tally| (tally.completed, tally.fences) = (None, fences.clone()));
         let fenced = Fenced { source, sites: &sites };
         let decision = match aim {
             Aim::Goal => decide::reachability(&fenced, options, queries)?,
@@ -99,12 +96,13 @@ pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Querie
         let execution = match (counterexample(decision, options, queries), aim) {
             (Ok(found), Aim::Goal) => ask::to_goal(found, MemoryModel::Tso)?,
             (Ok(found), Aim::Robustness) => Execution::of_witness(found)?,
-            (Err(safe), _) => {
-                known.retain(|fence: &Fence| sites.contains(&fence.site));
-                known.sort_by_key(|fence| (fence.position, fence.site));
-                return Ok(Answer::Fenced { answer: Box::new(ask::goal_answer(safe, options)?), fences: known });
-            }
+            (Err(safe), _) => return Ok(Answer::Fenced { answer: Box::new(ask::goal_answer(safe, options)?), fences }),
         };
+        // These fences have failed, so a run that is stopped now must not offer them.
+        queries.tally.with(|tally| (tally.completed, tally.fences) = (None, Vec::new()));
+        if Graph::new(&execution).cycle.is_empty() {
+            return unfixable(source, options, queries);
+        }
         let need = need(&execution)?;
         log::info!(
             "{} fences leave a bad computation, which a fence at any of {} places stops",
@@ -120,13 +118,21 @@ pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Querie
     }
 }
 
+/// The SC computation to the goal, once one is known to exist at some bound.
+fn unfixable(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
+    let under_sc = Options { memory_model: MemoryModel::Sc, unroll: None, depth: None, ..options.clone() };
+    match decide::reachability(source, &under_sc, queries)? {
+        Decision::Found(found) => Ok(Answer::Unfixable(ask::to_goal(found, MemoryModel::Sc)?)),
+        _ => Err(Halt::Internal("a computation with no happens-before cycle has no like under SC".into())),
+    }
+}
+
 /// A real computation needs a fence even if it lies past the bound.
 fn counterexample(decision: Decision, options: &Options, queries: &Queries) -> Result<Found, Decision> {
     match decision {
         Decision::Found(found) => Ok(found),
         Decision::Bounded(decide::Bounded { beyond: Some((found, bound)), .. }) => {
-            queries.tally.with(|tally| tally.bound = decide::bound_needed(&found, options).max(bound));
-            Ok(found)
+            Ok(decide::adopt(found, bound, options, queries))
         }
         safe => Err(safe),
     }

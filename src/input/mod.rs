@@ -62,6 +62,16 @@ pub trait Source: Send + Sync {
     /// cuts is the same at every bound.
     fn program(&self, bound: u32) -> Result<Arc<Program>, Diagnostic>;
 
+    /// Whether the user has stated a goal.
+    fn has_goal(&self) -> bool {
+        self.program(0).is_ok_and(|program| program.has_goal())
+    }
+
+    /// The user's files that it includes.
+    fn headers(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
     /// What looks like a slip.
     fn warnings(&self) -> Vec<Diagnostic>;
 

@@ -134,7 +134,8 @@ impl Extension {
         let is = |number: usize| Expr::binary(BinOp::Eq, Expr::Reg(reg), Expr::Const(number as Word));
         let mut made = 0;
         for (number, exit) in exits.iter().enumerate() {
-            for Delayed { address, value, addresses } in self.buffer[made..exit.stores].to_vec() {
+            while made < exit.stores {
+                let Delayed { address, value, addresses } = self.buffer[made].clone();
                 let to = self.node();
                 self.edges.push(Edge { addresses, ..Edge::new(here, to, Command::Store { address, value }, None) });
                 made += 1;

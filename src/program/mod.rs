@@ -169,6 +169,8 @@ pub enum Label {
     Plain,
     /// Not at all: it is the front end's own bookkeeping. A hidden store's flush is hidden too.
     Hidden,
+    /// As [`Label::Plain`]. It is a fence that is being tried, which `--depth` does not count.
+    Proposed,
     /// By this text: `pthread_create`.
     Text(Arc<str>),
 }

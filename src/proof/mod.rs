@@ -21,6 +21,7 @@ use attack::Attack;
 use reach::Reach;
 use space::{Searched, Space};
 use std::collections::BTreeSet;
+use std::time::Instant;
 
 /// Recursion, and threads or memory made in loops, are followed up to this bound.
 const DEEPEST_CUT: u32 = 32;
@@ -64,6 +65,8 @@ pub enum Finding {
 pub struct Search<'a> {
     pub model: MemoryModel,
     pub budget: usize,
+    /// The flag that raises it.
+    pub budget_flag: &'static str,
     pub stop: &'a StopFlag,
     pub tally: &'a SharedTally,
 }
@@ -71,6 +74,18 @@ pub struct Search<'a> {
 impl Search<'_> {
     /// Tries to show that the goal is unreachable, or that the program is robust.
     pub fn prove(&self, source: &dyn Source, purpose: Purpose) -> Result<Finding, Halt> {
+        let started = Instant::now();
+        let finding = self.at_growing_cuts(source, purpose)?;
+        let outcome = match &finding {
+            Finding::Proved(_) => "a proof",
+            Finding::Found(..) => "a computation",
+            Finding::Inconclusive(_) => "nothing",
+        };
+        log::info!("proof search of up to {} states: found {outcome} in {:.1?}", self.budget, started.elapsed());
+        Ok(finding)
+    }
+
+    fn at_growing_cuts(&self, source: &dyn Source, purpose: Purpose) -> Result<Finding, Halt> {
         let mut budget = self.budget;
         for bound in engine::bounds(DEEPEST_CUT) {
             let program = match source.program(bound) {
@@ -88,12 +103,14 @@ impl Search<'_> {
                 Ok(Ok(trace)) => Finding::Found(Found { program: program.clone(), trace }, bound),
                 Ok(Err(proof)) => Finding::Proved(proof),
                 Err(Failure::Cut) if program.has_cuts() => continue,
-                Err(Failure::Cut) => break,
+                Err(Failure::Cut) => {
+                    Finding::Inconclusive("a thread comes to something that cannot be modelled".into())
+                }
                 Err(Failure::Halt(halt)) => return Err(halt),
                 Err(Failure::Unhandled(reason)) => Finding::Inconclusive(reason.into()),
                 Err(Failure::Budget) => Finding::Inconclusive(format!(
-                    "its budget of {} states ran out (raise it with --proof-budget)",
-                    self.budget
+                    "its budget of {} states ran out (raise it with {})",
+                    self.budget, self.budget_flag
                 )),
             });
         }

@@ -15,8 +15,6 @@ use std::rc::Rc;
 
 /// How many forced local steps are taken at once. The limit only matters in a loop of them.
 const FORCED_STEPS: usize = 64;
-/// The most points that local steps alone may lead to from one point.
-const LOCAL_POINTS: usize = 1 << 20;
 
 pub type Point = u32;
 
@@ -66,10 +64,12 @@ pub struct Points<'p> {
     actions: Vec<Option<Rc<[Action]>>>,
     after_load: FxHashMap<(Point, TransitionId, Word), Point>,
     route_steps: usize,
+    /// The bytes that the local steps from one point may take. A local loop may have no end.
+    room: usize,
 }
 
 impl<'p> Points<'p> {
-    pub fn new(program: &'p Program, id: ThreadId, purpose: Purpose, stop: &'p StopFlag) -> Points<'p> {
+    pub fn new(program: &'p Program, id: ThreadId, purpose: Purpose, room: usize, stop: &'p StopFlag) -> Points<'p> {
         let thread = program.thread(id);
         let mut outgoing = thread.outgoing();
         let mut goal = None;
@@ -93,6 +93,7 @@ impl<'p> Points<'p> {
             actions,
             after_load,
             route_steps: 0,
+            room,
         }
     }
 
@@ -182,11 +183,11 @@ impl<'p> Points<'p> {
         seen.intern(self.points.get(start));
         let mut parents = vec![None];
         let mut actions = Vec::new();
-        let mut current = 0;
+        let (mut current, bytes_before) = (0, self.bytes());
         while current < seen.len() {
             self.stop.poll()?;
-            if seen.len() + actions.len() > LOCAL_POINTS {
-                return Err(Failure::Unhandled("a thread's local steps lead to too many states"));
+            if self.bytes() - bytes_before + 2 * seen.bytes() > self.room {
+                return Err(Failure::Budget);
             }
             let point = seen.get(current as u32).to_vec();
             let mut found: Vec<_> = self.arrival(&point).map(|kind| (kind, None)).into_iter().collect();

@@ -126,7 +126,8 @@ pub enum Searched {
 
 impl<'p> Space<'p> {
     pub fn new(program: &'p Program, purpose: Purpose, budget: usize, stop: &'p StopFlag) -> Space<'p> {
-        let threads = program.thread_ids().map(|id| Points::new(program, id, purpose, stop)).collect();
+        let room = budget.saturating_mul(STATE_BYTES) / program.threads.len().max(1);
+        let threads = program.thread_ids().map(|id| Points::new(program, id, purpose, room, stop)).collect();
         let maps = Maps { maps: Interner::with_empty(), scratch: Vec::new() };
         Space { program, threads, maps, stop, budget, visited: 0 }
     }

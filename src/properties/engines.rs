@@ -7,6 +7,7 @@ use crate::engine::{self, Outcome, Queries};
 use crate::options::{Engine, Options};
 use crate::semantics::MemoryModel::{Sc, Tso};
 use crate::semantics::search::explore;
+use crate::trace::{Execution, Graph};
 use crate::unroll::Purpose;
 use proptest::prelude::*;
 
@@ -37,6 +38,10 @@ fn lazy_eager_and_the_reference_agree() {
             let (options, queries) = (Options { memory_model, engine, ..options(bound) }, Queries::default());
             let outcome = z3(&*model.source, Purpose::Reachability, &options, &queries);
             prop_assert_eq!(matches!(outcome, Outcome::Found(_)), expected, "{:?} {:?}", memory_model, engine);
+            if let (Outcome::Found(found), false) = (&outcome, sc) {
+                let execution = Execution::to_goal(found.clone(), Tso).unwrap();
+                prop_assert!(!Graph::new(&execution).cycle.is_empty(), "the report would say that SC allows it");
+            }
             is_proved = matches!(outcome, Outcome::Exhausted);
             if is_proved && (memory_model, engine) != (Tso, Engine::Eager) {
                 let beyond = explore(&program, memory_model, STATES / 10).reaches_goal(&program);

@@ -13,7 +13,7 @@ use crate::unroll::Purpose;
 use proptest::prelude::*;
 
 pub fn search(model: MemoryModel, queries: &Queries) -> Search<'_> {
-    Search { model, budget: 100_000, stop: &queries.stop, tally: &queries.tally }
+    Search { model, budget: 100_000, budget_flag: "", stop: &queries.stop, tally: &queries.tally }
 }
 
 #[test]

@@ -87,7 +87,7 @@ pub fn report(report: &Report) -> String {
             "error_labels": model.read.error_labels,
         },
         "trace": null,
-        "warnings": model.warnings.iter().map(|warning| warning.headline()).collect::<Vec<_>>(),
+        "warnings": model.warnings.iter().chain(&tally.warning).map(|warning| warning.headline()).collect::<Vec<_>>(),
         "stats": {
             "queries": tally.queries,
             "events": tally.events,

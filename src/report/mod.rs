@@ -22,6 +22,7 @@ use crate::proof::Proof;
 use crate::trace::Execution;
 use crate::unroll::Frontier;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 /// The answer in one word.
@@ -82,12 +83,12 @@ pub enum Answer {
 }
 
 /// A place where the bound cut computations short.
-#[derive(Serialize)]
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct HitBound {
     thread: String,
-    what: String,
     file: String,
     line: u32,
+    what: String,
     /// False where the solver did not get as far as showing it.
     certain: bool,
 }
@@ -110,7 +111,9 @@ impl Answer {
             let file = bounded.program.files[position.file as usize].name.clone();
             HitBound { thread: thread.name.clone(), what, file, line: position.line, certain: hit.certain }
         });
-        Answer::Bounded { hits: hits.collect(), try_bound, unproved: bounded.unproved.clone() }
+        // Inlining makes many copies of one loop.
+        let hits = hits.collect::<BTreeSet<_>>().into_iter().collect();
+        Answer::Bounded { hits, try_bound, unproved: bounded.unproved.clone() }
     }
 }
 

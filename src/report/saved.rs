@@ -3,6 +3,7 @@
 use super::Verdict;
 use super::json::{JsonStep, VERSION};
 use crate::ask::supervise::with_stack;
+use crate::engine;
 use crate::error::{Diagnostic, Error};
 use crate::input::{self, Format, ReadOptions};
 use crate::model::Model;
@@ -102,7 +103,13 @@ impl SavedResult {
         };
         let model = Model::read(path, &options)?;
         with_stack(&options.limits, || {
-            let checked = evidence.check(model.source.program(evidence.bound)?);
+            let program = model.source.program(evidence.bound)?;
+            // The proof search follows loops to any bound, in a program that is cut at a smaller one.
+            let smaller = engine::bounds(evidence.bound).filter(|&bound| bound < evidence.bound);
+            let checked = evidence.check(program).or_else(|cause| {
+                let mut programs = smaller.filter_map(|bound| model.source.program(bound).ok());
+                programs.find_map(|program| evidence.check(program).ok()).ok_or(cause)
+            });
             Ok(checked.map_err(|cause| reject(format!("the trace is rejected by {}: {cause}", model.name)))?)
         })?
     }

@@ -6,7 +6,7 @@ use crate::input::{Format, Summary};
 use crate::program::{Goal, Observable};
 use crate::proof::Proof;
 use crate::semantics::MemoryModel;
-use crate::trace::{Execution, Graph};
+use crate::trace::{Arrow, Execution, Graph};
 use std::fmt::{self, Write};
 
 /// One very long cell does not push its whole column out.
@@ -16,6 +16,7 @@ impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = String::new();
         self.write(&mut text)?;
+        self.tally.warning.iter().try_for_each(|warning| writeln!(text, "warning: {warning}"))?;
         // A name in the input must not be able to steer the terminal.
         out.write_str(&text.replace('\t', " ").replace(|c: char| c.is_control() && c != '\n', "\u{fffd}"))
     }
@@ -34,9 +35,17 @@ impl Report {
             Answer::Reached(execution) | Answer::Unfixable(execution) => {
                 trace(out, execution)?;
                 writeln!(out, "\n{}", arrival(execution))?;
-                cycle(out, execution)
+                match Graph::new(execution).cycle.as_slice() {
+                    [] if self.question == Question::Reachability && self.options.memory_model == MemoryModel::Tso => {
+                        writeln!(out, "SC allows this too, so no fence prevents it.")
+                    }
+                    [] => Ok(()),
+                    arrows => cycle(out, execution, arrows),
+                }
             }
-            Answer::Witness(execution) => trace(out, execution).and_then(|()| cycle(out, execution)),
+            Answer::Witness(execution) => {
+                trace(out, execution).and_then(|()| cycle(out, execution, &Graph::new(execution).cycle))
+            }
             Answer::Proved(proof) => writeln!(out, "Proof: {}.", self.argument(*proof)),
             Answer::Bounded { hits, try_bound, unproved } => self.bounded(out, hits, *try_bound, unproved.as_deref()),
             _ => match self.tally.completed {
@@ -72,7 +81,12 @@ impl Report {
                     unroll.into_iter().chain(self.options.depth.map(|depth| format!("--depth {depth}"))).collect();
                 let sought =
                     if self.is_about_robustness() { "witness".into() } else { format!("way to the goal {under}") };
-                format!(": no {sought} within {}", limits.join(" "))
+                let reach = if limits.is_empty() {
+                    "as far as it is modelled".into()
+                } else {
+                    format!("within {}", limits.join(" "))
+                };
+                format!(": no {sought} {reach}")
             }
         };
         format!("{subject}: {}{rest}", self.verdict())
@@ -203,11 +217,7 @@ pub fn arrival(execution: &Execution) -> String {
     format!("Goal reached: {}", states.chain(values).chain(["buffers empty".into()]).collect::<Vec<_>>().join(", "))
 }
 
-fn cycle(out: &mut String, execution: &Execution) -> fmt::Result {
-    let cycle = Graph::new(execution).cycle;
-    if cycle.is_empty() {
-        return Ok(());
-    }
+fn cycle(out: &mut String, execution: &Execution, cycle: &[Arrow]) -> fmt::Result {
     writeln!(out, "\nNo SC computation has this cycle. Its first step is the store that the second overtakes:")?;
     let rows = cycle.iter().enumerate().map(|(index, arrow)| {
         let step = execution.describe(arrow.from);

@@ -2,7 +2,7 @@
 
 use super::Execution;
 use crate::export::command_text;
-use crate::program::{Command, IntType, Label, Position, Stop, Thread, Transition, Word};
+use crate::program::{Cell, Command, IntType, Label, Position, Stop, Thread, Transition, Word};
 use crate::semantics::{Effect, Step};
 use serde::{Deserialize, Serialize};
 
@@ -58,10 +58,21 @@ impl Execution {
 
     pub fn number(&self, value: Word, ty: IntType) -> String {
         match self.program.memory.get(&value) {
-            Some(cell) if value >= SMALLEST_POINTER && !cell.name.is_empty() => format!("&{}", cell.name),
+            Some(cell) if value >= SMALLEST_POINTER && !cell.name.is_empty() => {
+                format!("&{}", self.outermost(value, &cell.name))
+            }
             _ if ty.signed => value.to_string(),
             _ => (value as u64).to_string(),
         }
+    }
+
+    /// A struct has the address of its first field, and a pointer there most often means the struct.
+    fn outermost<'n>(&self, address: Word, name: &'n str) -> &'n str {
+        let memory = &self.program.memory;
+        let (before, after) = (memory.range(..address).next_back(), memory.range(address..).nth(1));
+        let is_in = |cell: Option<(_, &Cell)>, whole: &str| cell.is_some_and(|cell| cell.1.name.starts_with(whole));
+        let mut dots = name.match_indices('.').map(|dot| dot.0);
+        dots.find(|&dot| !is_in(before, &name[..=dot]) && is_in(after, &name[..=dot])).map_or(name, |dot| &name[..dot])
     }
 
     /// A value as the cell at `address` holds it.
@@ -95,7 +106,8 @@ impl Execution {
             (Effect::Set { value }, Some(reg)) => {
                 let (register, verb) =
                     (&thread.registers[reg.index()], if kind == Kind::Choose { "choose " } else { "" });
-                (None, Some(value), format!("{verb}{} = {}", register.name, self.number(value, register.ty)))
+                let target = if register.name.is_empty() { String::new() } else { format!("{} = ", register.name) };
+                (None, Some(value), format!("{verb}{target}{}", self.number(value, register.ty)))
             }
             _ => (None, None, command_text(&self.program, thread, &transition.command)),
         };

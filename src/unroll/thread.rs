@@ -9,7 +9,7 @@ use super::{Plan, Purpose};
 use crate::error::Diagnostic;
 use crate::flow::{self, Liveness, Loops};
 use crate::halt::Halt;
-use crate::program::{Command, Expr, Program, RegId, StateId, Stop, Thread, ThreadId, TransitionId, Word};
+use crate::program::{Command, Expr, Label, Program, RegId, StateId, Stop, Thread, ThreadId, TransitionId, Word};
 use std::collections::BTreeMap;
 
 /// What tells two nodes apart. Every edge leads to a greater key.
@@ -160,7 +160,8 @@ impl Unroller<'_> {
             idle = idle.and((0..rounds.len() - 1).fold(Idle::default(), Idle::with));
         }
 
-        let frontier = match self.plan.depth {
+        let counted_depth = self.plan.depth.filter(|_| transition.label != Label::Proposed);
+        let frontier = match counted_depth {
             Some(depth) if key.depth >= depth => Some(Frontier::Depth),
             _ => (step.goes_round && rounds[rounds.len() - 1] > self.plan.bound).then_some(Frontier::Loop(to)),
         };
@@ -169,7 +170,7 @@ impl Unroller<'_> {
             return self.end(here.node, guard, End::Bound(frontier));
         }
         let order = self.order(to, &step.around, &rounds);
-        let depth = key.depth + u32::from(self.plan.depth.is_some());
+        let depth = key.depth + u32::from(counted_depth.is_some());
         let key = Key { order, depth, atomic, idle: idle.and(self.can_end_idle[to.index()]) };
         let node = self.arrive(key, to, self.constants_after(&command, here, to));
         self.edges.push(Edge::new(here.node, node, command, Some(id)));

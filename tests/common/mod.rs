@@ -89,7 +89,7 @@ impl Scratch {
 /// Tells of a skip past the test harness's capture of output.
 pub fn say_skipped(why: &str) {
     use std::io::Write;
-    writeln!(std::io::stderr(), "SKIPPED: {why}").unwrap();
+    _ = writeln!(std::io::stderr(), "SKIPPED: {why}");
 }
 
 /// Whether a program is on PATH. If not, says aloud that what needs it is skipped.
