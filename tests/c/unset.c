@@ -41,6 +41,12 @@ int main(void) {
     if (has_taken) assert(item == 7); // -DSTALE => reachable: item == 7
     has_taken = take(&item);
 #endif
+#ifdef STALE_ARRAY
+    static int rounds;
+    int many[100];
+    if (rounds) assert(many[rounds - 1] == 7); // -DSTALE_ARRAY => reachable: == 7
+    many[rounds++] = 7;
+#endif
     for (int i = 0; i < 2; i++) items[i] = take(&item) ? item : 7;
     assert(items[0] == 7 && items[1] == 7);
   }

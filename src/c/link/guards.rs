@@ -6,7 +6,7 @@
 
 use super::grid::Grid;
 use super::points_to::{Origins, PointsTo};
-use super::private;
+use super::private::{self, Owner};
 use crate::c::draft::{Access, Direction, Draft, Edge, Pen, Step};
 use crate::c::lower::World;
 use crate::c::objects::{LARGEST_OBJECT, Object, ObjectId, Objects, Role, SIZE_WORD, control};
@@ -46,8 +46,8 @@ struct Memory<'a> {
     /// For a cell that one thread fills or copies to and nothing else uses, as padding is, that thread.
     /// Those stores are left out.
     fillers: FxHashMap<Word, Option<usize>>,
-    /// For a cell that one thread alone uses, and always by a constant address, that thread.
-    owners: FxHashMap<Word, Option<usize>>,
+    /// `None` for a cell that threads share.
+    owners: FxHashMap<Word, Option<Owner>>,
     /// Cells that are accessed with both signs, so that a load must extend the value itself.
     reinterpreted: FxHashSet<Word>,
     /// Equal lists are shared.
@@ -104,7 +104,8 @@ pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, C
         }
     }
     for (thread, draft) in drafts.iter_mut().enumerate() {
-        private::promote(draft, &memory.cells, |address| memory.owners.get(&address) == Some(&Some(thread)));
+        let own = |address| memory.owners.get(&address)?.filter(|owner| owner.thread == thread);
+        private::promote(draft, &memory.cells, own);
     }
     Ok(memory.cells)
 }
@@ -283,10 +284,11 @@ impl<'a> Memory<'a> {
     }
 
     fn note_owner(&mut self, access: &Access, valid: &[Word], thread: usize) {
-        let user = access.address.as_const().filter(|_| !access.on_thread).map(|_| thread);
+        let computes_address = access.address.as_const().is_none();
         for address in self.touched(access, valid) {
-            let owner = self.owners.entry(address).or_insert(user);
-            *owner = owner.filter(|_| *owner == user);
+            let owner = self.owners.entry(address).or_insert(Some(Owner { thread, computes_address }));
+            owner.take_if(|owner| owner.thread != thread || access.on_thread);
+            owner.iter_mut().for_each(|owner| owner.computes_address |= computes_address);
         }
     }
 

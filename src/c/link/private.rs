@@ -7,29 +7,42 @@ use crate::c::draft::{Draft, Step};
 use crate::program::{Cell, Command, Expr, Label, StateId, Word};
 use std::collections::BTreeMap;
 
-pub fn promote(draft: &mut Draft, cells: &BTreeMap<Word, Cell>, is_private: impl Fn(Word) -> bool) {
+/// The one thread that uses a cell.
+#[derive(Clone, Copy)]
+pub struct Owner {
+    pub thread: usize,
+    pub computes_address: bool,
+}
+
+pub fn promote(draft: &mut Draft, cells: &BTreeMap<Word, Cell>, own: impl Fn(Word) -> Option<Owner>) {
+    let is_private = |address| own(address).is_some_and(|owner| !owner.computes_address);
     let mut registers = BTreeMap::new();
     for index in 0..draft.edges.len() {
         let Step::Plain(command) = &draft.edges[index].step else { continue };
         let (Command::Load { address, .. } | Command::Store { address, .. }) = command else { continue };
         let Some(address) = address.as_const().filter(|&address| is_private(address)) else { continue };
         let (command, cell) = (command.clone(), &cells[&address]);
-        let own = *registers.entry(address).or_insert_with(|| draft.add_register(cell.name.clone(), cell.ty));
+        let home = *registers.entry(address).or_insert_with(|| draft.add_register(cell.name.clone(), cell.ty));
         let edge = &mut draft.edges[index];
         match command {
-            Command::Store { value, .. } => edge.step = Step::Plain(Command::Assign { reg: own, value }),
+            Command::Store { value, .. } => edge.step = Step::Plain(Command::Assign { reg: home, value }),
             Command::Load { reg, .. } => {
-                (edge.step, edge.label) = (Step::Plain(Command::Assign { reg, value: Expr::Reg(own) }), Label::Hidden);
+                (edge.step, edge.label) = (Step::Plain(Command::Assign { reg, value: Expr::Reg(home) }), Label::Hidden);
             }
             _ => {}
         }
     }
-    // A cell that stays in memory keeps its value, as a slot of the stack does.
+    // A cell that other threads may use keeps its value, as a slot of the stack does. A store to it
+    // would be one that the machine never makes.
     for edge in draft.edges.extract_if(.., |edge| matches!(edge.step, Step::Forget(_))).collect::<Vec<_>>() {
         let Step::Forget(addresses) = edge.step else { continue };
         let mut pen = draft.pen(edge.from, edge.position);
-        for (address, &reg) in registers.range(addresses) {
-            pen.hidden(Command::Havoc { reg, ty: cells[address].ty });
+        for (&address, &Cell { ty, .. }) in cells.range(addresses).filter(|&(&address, _)| own(address).is_some()) {
+            let reg = registers.get(&address).copied().unwrap_or_else(|| pen.draft.add_register(String::new(), ty));
+            pen.hidden(Command::Havoc { reg, ty });
+            if !is_private(address) {
+                pen.hidden(Command::Store { address: Expr::Const(address), value: Expr::Reg(reg) });
+            }
         }
         pen.end_at(edge.to);
     }

@@ -172,6 +172,7 @@ impl Lowerer<'_, '_> {
             _ if self.here.is_none() => {}
             Some(parts) => self.initialize(&place, &variable.ty, parts),
             None if !place.is_in_memory() => self.scramble(&place, variable),
+            None if self.loops == 0 => {}
             None => {
                 let (start, size) = (place.offset.as_const().unwrap_or(0), variable.ty.size().unwrap_or(0));
                 self.emit(Step::Forget(start..start + size.min(LARGEST_OBJECT) as Word), Label::Hidden);

@@ -147,7 +147,7 @@ impl Expander<'_> {
                 let holds = !last.settled && (word == "else" || self.holds("if", rest)?);
                 *last = Conditional { active: holds, settled: last.settled || holds, has_else: word == "else" };
             }
-            ("endif", _) => drop(open.pop()?),
+            ("endif", _) => open.truncate(open.len().checked_sub(1)?),
             ("elifdef" | "elifndef", _) => return None,
             _ if !active => {}
             ("define", _) => self.macros.define(rest)?,
