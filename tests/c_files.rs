@@ -149,3 +149,12 @@ fn unwind_counts_as_in_cbmc() {
         assert_eq!([code(unwind - 1), code(unwind)], [5, 10], "{text}");
     }
 }
+
+#[test]
+fn a_trace_has_the_programs_names() {
+    let text = "struct node { long unused; struct node *next; } nodes[2];\n\
+        void *link(void *node) { nodes[1].next = node; }\n\
+        int main() { unsigned long t; pthread_create(&t, 0, link, nodes + 1); assert(!nodes[1].next); }";
+    let run = Scratch::with("a.c", text).run(["a.c"]);
+    assert!(run.stdout.contains("link  line 2  store nodes[1].next = &nodes[1]"), "{run:?}");
+}

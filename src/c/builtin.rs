@@ -74,7 +74,8 @@ pub const SEQ_CST: i64 = 5;
 const WITHOUT_EFFECT: &str = "printf fprintf vprintf vfprintf dprintf puts fputs putchar putc fputc perror fflush \
     setbuf setvbuf __printf_chk __fprintf_chk __CPROVER_printf free _mm_free srand srandom sleep usleep nanosleep \
     sched_yield pthread_yield thrd_yield _mm_pause __builtin_ia32_pause _mm_lfence _mm_sfence __builtin_ia32_lfence \
-    __builtin_ia32_sfence _mm_prefetch __builtin_prefetch atomic_signal_fence __atomic_signal_fence pthread_detach \
+    __builtin_ia32_sfence _mm_prefetch __builtin_prefetch atomic_signal_fence __atomic_signal_fence \
+    __c11_atomic_signal_fence pthread_detach \
     pthread_attr_init pthread_attr_destroy pthread_attr_setdetachstate pthread_attr_setstacksize \
     pthread_attr_setscope pthread_setconcurrency pthread_mutex_destroy \
     pthread_mutexattr_destroy pthread_cond_init pthread_cond_destroy pthread_condattr_init pthread_condattr_destroy \

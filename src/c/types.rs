@@ -340,6 +340,19 @@ impl Type {
         }
     }
 
+    /// The path to the outermost element or member that starts at the offset, as in `[1].lock`.
+    pub fn path_to(&self, offset: u64) -> Option<String> {
+        if let Some(element) = self.element() {
+            let size = element.size()?;
+            return Some(format!("[{}]{}", offset.checked_div(size)?, element.path_to(offset % size)?));
+        } else if offset == 0 {
+            return Some(String::new());
+        }
+        let layout = self.layout()?;
+        let field = layout.fields.iter().rfind(|field| field.offset <= offset)?;
+        Some(field.step() + &field.ty.path_to(offset - field.offset)?)
+    }
+
     /// Whether this is a struct that ends in an array of open length.
     pub fn is_flexible(&self) -> bool {
         let open = |field: &Field| matches!(field.ty.shape, Shape::Array(_, None | Some(0 | 1)));

@@ -3,7 +3,7 @@
 use crate::program::{IntType, Word};
 
 /// The words `offset + k * stride`. Stride 0 is one word, and stride 1 is all.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Grid {
     offset: Word,
     stride: u64,

@@ -13,11 +13,14 @@ use crate::c::objects::{LARGEST_OBJECT, Object, ObjectId, Objects, Role, SIZE_WO
 use crate::c::types::{ADDRESS, size_of};
 use crate::program::{BinOp, Cell, Command, Expr, IntType, Label, Stop, Word};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// Addresses below this are taken for a null pointer plus an offset.
 const NULL_PAGE: Word = 4096;
+
+/// Pointers to this many elements of an array have names even where nothing is accessed.
+const NAMED_ELEMENTS: usize = 64;
 
 pub const BAD_JOIN: &str = "pthread_join of something that is no thread";
 
@@ -107,6 +110,7 @@ pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, C
         let own = |address| memory.owners.get(&address)?.filter(|owner| owner.thread == thread);
         private::promote(draft, &memory.cells, own);
     }
+    memory.name_targets(&analysis);
     Ok(memory.cells)
 }
 
@@ -212,6 +216,18 @@ impl<'a> Memory<'a> {
             && last.is_none_or(|(&start, cell)| start + size_of(cell.ty) as Word <= address)
         {
             self.cells.insert(address, self.objects[object].cell(offset, ty));
+        }
+    }
+
+    /// Adds cells that are never accessed, so that a trace can name a pointer to them.
+    fn name_targets(&mut self, analysis: &PointsTo<'_>) {
+        for (id, grid) in analysis.targets().collect::<BTreeSet<_>>() {
+            let object = &self.objects[id];
+            for offset in grid.within(object.size, 1).take(if grid == Grid::ALL { 1 } else { NAMED_ELEMENTS }) {
+                let Some(path) = object.ty.path_to(offset) else { continue };
+                let cell = || Cell { name: format!("{}{path}", object.name), initial: Some(0), ty: ADDRESS };
+                self.cells.entry(id.address() + offset as Word).or_insert_with(cell);
+            }
         }
     }
 

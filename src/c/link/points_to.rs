@@ -22,11 +22,26 @@ pub struct Origins {
     /// What it may be other than an address.
     pub number: Option<Grid>,
     pub offsets: BTreeMap<ObjectId, Grid>,
+    /// The low bits that may have been added to one of `offsets`, as a mark.
+    pub marks: u64,
 }
 
 impl Origins {
     fn number(grid: Grid) -> Origins {
-        Origins { number: Some(grid), offsets: BTreeMap::new() }
+        Origins { number: Some(grid), ..Origins::default() }
+    }
+
+    fn address(object: ObjectId, grid: Grid) -> Origins {
+        Origins { offsets: BTreeMap::from([(object, grid)]), ..Origins::default() }
+    }
+
+    /// The same addresses, with the marks as a part of the offsets unless they are below `step`.
+    fn with_marks_below(&self, step: u64) -> Origins {
+        let mut result = Origins { marks: self.marks, ..self.clone() };
+        if self.marks >= step {
+            result.absorb_scrambled(self);
+        }
+        result
     }
 
     fn add_offsets(&mut self, offsets: impl Iterator<Item = (ObjectId, Grid)>) -> bool {
@@ -40,9 +55,10 @@ impl Origins {
 
     /// Returns whether this grew.
     fn absorb(&mut self, other: &Origins) -> bool {
-        let before = self.number;
-        self.number = [before, other.number].into_iter().flatten().reduce(Grid::join);
-        self.add_offsets(other.offsets.iter().map(|(&object, &grid)| (object, grid))) || self.number != before
+        let before = (self.number, self.marks);
+        self.marks |= other.marks;
+        self.number = [self.number, other.number].into_iter().flatten().reduce(Grid::join);
+        self.add_offsets(other.offsets.iter().map(|(&object, &grid)| (object, grid))) || (self.number, self.marks) != before
     }
 
     /// Adds anything that could be computed from the addresses in `other`.
@@ -51,6 +67,10 @@ impl Origins {
             self.number = Some(Grid::ALL);
             self.add_offsets(other.offsets.keys().map(|&object| (object, Grid::ALL)));
         }
+    }
+
+    fn is_aligned(&self, step: u64) -> bool {
+        self.offsets.values().all(|&grid| grid.aligned(step) == grid)
     }
 
     fn shifted(&self, by: Option<Grid>) -> impl Iterator<Item = (ObjectId, Grid)> {
@@ -67,21 +87,29 @@ impl Origins {
             (BinOp::Shl, _, Some(count)) => a.times(op.apply(1, count)),
             _ => Grid::ALL,
         });
-        let mut result = Origins { number, offsets: BTreeMap::new() };
+        let mut result = Origins { number, ..Origins::default() };
         let mask = b.number.and_then(Grid::single).filter(|_| b.offsets.is_empty());
         let step = mask
             .map(|mask| mask.wrapping_neg() as u64)
             .filter(|step| step.is_power_of_two() && *step <= LARGEST_ALIGNMENT);
         match op {
             BinOp::BitAnd if let Some(step) = step => {
-                result.add_offsets(a.offsets.iter().map(|(&object, grid)| (object, grid.aligned(step))));
+                let is_whole = a.marks == 0 || (a.marks < step && a.is_aligned((a.marks + 1).next_power_of_two()));
+                let aligned = |grid: Grid| if is_whole { grid } else { Grid::ALL }.aligned(step);
+                result.add_offsets(a.offsets.iter().map(|(&object, &grid)| (object, aligned(grid))));
+            }
+            BinOp::BitOr | BinOp::BitXor if let Some(mark @ 1..8) = mask && a.is_aligned(8) => {
+                result.add_offsets(a.shifted(Some(Grid::exactly(0))));
+                result.marks = a.marks | mark as u64;
             }
             _ if op.is_test() => result.number = Some(Grid::ALL),
             BinOp::Add if a.offsets.is_empty() || b.offsets.is_empty() => {
                 result.add_offsets(a.shifted(b.number).chain(b.shifted(a.number)));
+                result.marks = a.marks | b.marks;
             }
             BinOp::Sub if b.offsets.is_empty() => {
                 result.add_offsets(a.shifted(b.number.map(|grid| grid.times(-1))));
+                result.marks = a.marks;
             }
             _ => [a, b].into_iter().for_each(|operand| result.absorb_scrambled(operand)),
         }
@@ -139,6 +167,12 @@ impl<'a> PointsTo<'a> {
             Expr::Binary(op, a, b) => Origins::combine(*op, &self.origins(thread, a), &self.origins(thread, b)),
             Expr::Member(..) => Origins::number(Grid::ALL),
         }
+    }
+
+    /// Where the values of the registers and of memory may point.
+    pub fn targets(&self) -> impl Iterator<Item = (ObjectId, Grid)> {
+        let values = self.registers.iter().flatten().chain(self.contents.values().flat_map(FxHashMap::values));
+        values.flat_map(|origins| origins.offsets.iter().map(|(&object, &grid)| (object, grid)))
     }
 
     /// Returns whether anything grew.

@@ -58,7 +58,7 @@ impl Lowerer<'_, '_> {
         let Some(here) = self.here else { return };
         let label = match (self.frames.last().and_then(|frame| frame.shown_as.as_ref()), &step) {
             (None, _) => label,
-            (Some(name), Step::Begin | Step::Plain(Command::Fence | Command::Noop)) if label != Label::Hidden => {
+            (Some(name), Step::Begin | Step::Plain(Command::Noop)) if label != Label::Hidden => {
                 Label::Text(name.clone())
             }
             _ => Label::Hidden,

@@ -85,6 +85,7 @@ int pthread_mutex_unlock(void *mutex) {
     if (--words[1]) return 0;
     words[2] = 0;
   }
+  __lazytso_show();
   words[0] = 0;
   __sync_synchronize();
   return 0;
