@@ -20,6 +20,7 @@ use crate::input::{ReadOptions, Source, Text};
 use crate::limits::Limits;
 use crate::program::{Program, Site, SourceFile};
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use text::preprocess::{Headers, Preprocessor};
 use text::{Listing, Standard};
@@ -75,6 +76,14 @@ impl Source for CSource {
         let program = Arc::new(link::program(lower::World::new(&self.unit, &self.listing, &self.limits, bound))?);
         built().insert(bound, program.clone());
         Ok(program)
+    }
+
+    fn has_goal(&self) -> bool {
+        self.unit.has_assertion
+    }
+
+    fn headers(&self) -> Vec<PathBuf> {
+        self.headers.keys().cloned().collect()
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {

@@ -36,6 +36,12 @@ static void casts(void) {
   assert((uintptr_t)shared & 1);
   struct link *plain = (void *)((uintptr_t)shared & ~(uintptr_t)1);
   assert(container_of(plain, struct item, link)->key == 7);
+  assert(((struct link *)((char *)shared - 1))->next == NULL);
+  static char letters[8] __attribute__((aligned(8))) = "abcdefg";
+  assert(*(char *)(((uintptr_t)letters | 3) & ~(uintptr_t)1) == 'c');
+#ifdef MARKED
+  shared->next = NULL; // -DMARKED => reachable: pointer
+#endif
   uint64_t stamped = (uint64_t)&item | (uint64_t)one << 48;
   assert(((struct item *)(stamped & 0xffffffffffff))->key == 7 && stamped >> 48 == 1);
   assert((int)(intptr_t)(void *)(intptr_t)-one == -1);

@@ -74,7 +74,7 @@ pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, C
     for (thread, draft) in drafts.iter().enumerate() {
         for access in accesses(draft).filter(|access| !access.on_thread) {
             let filler = (access.divisible && matches!(access.direction, Direction::Store(_))).then_some(thread);
-            for (object, grid) in analysis.origins(thread, &access.address).offsets {
+            for (object, grid) in analysis.reach(thread, &access.address, size_of(access.ty)).offsets {
                 let (addresses, declared) = memory.wishes.entry((object, grid, access.ty)).or_insert_with(|| {
                     let (offsets, declared) = wishes(&world.objects[object], grid, access.ty, room);
                     room -= offsets.len();
@@ -97,7 +97,8 @@ pub fn place(drafts: &mut [Draft], world: &World<'_>) -> Result<BTreeMap<Word, C
         let guarded: Vec<Edge> = draft.edges.extract_if(.., |edge| matches!(edge.step, Step::Access(_))).collect();
         for Edge { from, to, step, position, label } in guarded {
             let Step::Access(access) = step else { continue };
-            let (origins, mut pen) = (analysis.origins(thread, &access.address), draft.pen(from, position));
+            let (origins, mut pen) =
+                (analysis.reach(thread, &access.address, size_of(access.ty)), draft.pen(from, position));
             let (access, valid) = memory.guard(&mut pen, access, &origins);
             if memory.is_seen(&access, &valid) {
                 memory.note_owner(&access, &valid, thread);

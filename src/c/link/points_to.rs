@@ -6,7 +6,7 @@
 use super::grid::Grid;
 use crate::c::draft::{Access, Direction, Draft, Step};
 use crate::c::objects::{ObjectId, Objects};
-use crate::c::types::ADDRESS;
+use crate::c::types::{ADDRESS, size_of};
 use crate::program::{BinOp, Command, Expr, Word};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -23,7 +23,7 @@ pub struct Origins {
     pub number: Option<Grid>,
     pub offsets: BTreeMap<ObjectId, Grid>,
     /// The low bits that may have been added to one of `offsets`, as a mark.
-    pub marks: u64,
+    marks: u64,
 }
 
 impl Origins {
@@ -33,15 +33,6 @@ impl Origins {
 
     fn address(object: ObjectId, grid: Grid) -> Origins {
         Origins { offsets: BTreeMap::from([(object, grid)]), ..Origins::default() }
-    }
-
-    /// The same addresses, with the marks as a part of the offsets unless they are below `step`.
-    fn with_marks_below(&self, step: u64) -> Origins {
-        let mut result = Origins { marks: self.marks, ..self.clone() };
-        if self.marks >= step {
-            result.absorb_scrambled(self);
-        }
-        result
     }
 
     fn add_offsets(&mut self, offsets: impl Iterator<Item = (ObjectId, Grid)>) -> bool {
@@ -58,7 +49,8 @@ impl Origins {
         let before = (self.number, self.marks);
         self.marks |= other.marks;
         self.number = [self.number, other.number].into_iter().flatten().reduce(Grid::join);
-        self.add_offsets(other.offsets.iter().map(|(&object, &grid)| (object, grid))) || (self.number, self.marks) != before
+        self.add_offsets(other.offsets.iter().map(|(&object, &grid)| (object, grid)))
+            || (self.number, self.marks) != before
     }
 
     /// Adds anything that could be computed from the addresses in `other`.
@@ -94,11 +86,16 @@ impl Origins {
             .filter(|step| step.is_power_of_two() && *step <= LARGEST_ALIGNMENT);
         match op {
             BinOp::BitAnd if let Some(step) = step => {
-                let is_whole = a.marks == 0 || (a.marks < step && a.is_aligned((a.marks + 1).next_power_of_two()));
-                let aligned = |grid: Grid| if is_whole { grid } else { Grid::ALL }.aligned(step);
+                let is_exact = a.marks == 0 || a.is_aligned(8);
+                let aligned = |grid: Grid| if is_exact { grid } else { Grid::ALL }.aligned(step);
                 result.add_offsets(a.offsets.iter().map(|(&object, &grid)| (object, aligned(grid))));
+                result.marks = a.marks & !(step - 1);
             }
-            BinOp::BitOr | BinOp::BitXor if let Some(mark @ 1..8) = mask && a.is_aligned(8) => {
+            BinOp::BitOr | BinOp::BitXor
+                if let Some(mark @ 1..8) = mask
+                    && !a.offsets.is_empty()
+                    && a.is_aligned(8) =>
+            {
                 result.add_offsets(a.shifted(Some(Grid::exactly(0))));
                 result.marks = a.marks | mark as u64;
             }
@@ -132,7 +129,7 @@ impl<'a> PointsTo<'a> {
         for id in objects.ids() {
             for offset in objects[id].preset_offsets() {
                 let word = Expr::Const(objects[id].first_value(offset, ADDRESS).unwrap_or(0));
-                analysis.store(0, &Expr::Const(id.address() + offset as Word), &word);
+                analysis.store(Origins::address(id, Grid::exactly(offset as Word)), analysis.origins(0, &word));
             }
         }
         let steps = || {
@@ -145,22 +142,32 @@ impl<'a> PointsTo<'a> {
         analysis
     }
 
-    pub fn origins(&self, thread: usize, expr: &Expr) -> Origins {
+    /// Where an access of `size` bytes may go. One through a marked pointer is a bad one, unless
+    /// the mark could make an aligned address.
+    pub fn reach(&self, thread: usize, address: &Expr, size: u64) -> Origins {
+        let mut origins = self.origins(thread, address);
+        if origins.marks != 0 {
+            origins.number = Some(Grid::ALL);
+            if origins.marks >= size || !origins.is_aligned(size) {
+                origins.absorb_scrambled(&origins.clone());
+            }
+        }
+        origins
+    }
+
+    fn origins(&self, thread: usize, expr: &Expr) -> Origins {
         match expr {
             Expr::Const(word) => match self.objects.locate(word & ADDRESS_BITS) {
                 Some((object, offset)) if word & ADDRESS_BITS == *word => {
-                    Origins { number: None, offsets: BTreeMap::from([(object, Grid::exactly(offset))]) }
+                    Origins::address(object, Grid::exactly(offset))
                 }
-                Some((object, _)) => {
-                    Origins { number: Some(Grid::ALL), offsets: BTreeMap::from([(object, Grid::ALL)]) }
-                }
+                Some((object, _)) => Origins { number: Some(Grid::ALL), ..Origins::address(object, Grid::ALL) },
                 None => Origins::number(Grid::exactly(*word)),
             },
             Expr::Reg(reg) => self.registers[thread][reg.index()].clone(),
             Expr::Cast(ty, operand) => {
                 let operand = self.origins(thread, operand);
-                let mut result =
-                    Origins { number: operand.number.map(|grid| grid.wrapped(*ty)), offsets: BTreeMap::new() };
+                let mut result = Origins { number: operand.number.map(|grid| grid.wrapped(*ty)), ..Origins::default() };
                 result.absorb_scrambled(&operand);
                 result
             }
@@ -177,13 +184,14 @@ impl<'a> PointsTo<'a> {
 
     /// Returns whether anything grew.
     fn apply(&mut self, thread: usize, step: &Step) -> bool {
+        let size = if let Step::Access(access) = step { size_of(access.ty) } else { size_of(ADDRESS) };
         let result = match step {
             Step::Plain(Command::Store { address, value })
             | Step::Access(Access { address, direction: Direction::Store(value), .. }) => {
-                return self.store(thread, address, value);
+                return self.store(self.reach(thread, address, size), self.origins(thread, value));
             }
             Step::Plain(Command::Load { address, .. }) | Step::Access(Access { address, .. }) => {
-                self.load(thread, address)
+                self.load(self.reach(thread, address, size))
             }
             Step::Plain(Command::Assign { value, .. }) => self.origins(thread, value),
             _ => Origins::number(Grid::ALL),
@@ -191,9 +199,9 @@ impl<'a> PointsTo<'a> {
         step.target().is_some_and(|reg| self.registers[thread][reg.index()].absorb(&result))
     }
 
-    fn load(&self, thread: usize, address: &Expr) -> Origins {
+    fn load(&self, address: Origins) -> Origins {
         let mut loaded = Origins::number(Grid::ALL);
-        for (object, grid) in self.origins(thread, address).offsets {
+        for (object, grid) in address.offsets {
             for (_, stored) in self.contents.get(&object).into_iter().flatten().filter(|(at, _)| at.meets(grid)) {
                 loaded.absorb(stored);
             }
@@ -201,9 +209,9 @@ impl<'a> PointsTo<'a> {
         loaded
     }
 
-    fn store(&mut self, thread: usize, address: &Expr, value: &Expr) -> bool {
-        let value = Origins { number: None, ..self.origins(thread, value) };
-        let targets = self.origins(thread, address).offsets.into_iter().filter(|_| !value.offsets.is_empty());
+    fn store(&mut self, address: Origins, value: Origins) -> bool {
+        let value = Origins { number: None, ..value };
+        let targets = address.offsets.into_iter().filter(|_| !value.offsets.is_empty());
         targets.fold(false, |grown, (object, grid)| {
             self.contents.entry(object).or_default().entry(grid).or_default().absorb(&value) || grown
         })
