@@ -94,7 +94,10 @@ fn flags_reach_the_preprocessor() {
 
 #[test]
 fn a_preprocessed_file_reports_the_lines_that_it_came_from() {
-    let run = Scratch::with("a.i", "# 40 \"lock.c\"\nint main() {\n  return elsewhere(1);\n}\n").run(["a.i"]);
+    let text = "# 1 \"gone.h\" 1\n# 40 \"lock.c\"\nint main() {\n  return elsewhere(1);\n}\n";
+    let run = Scratch::with("a.c", text).run(["a.c"]);
+    assert!(run.code == 2 && run.stderr.contains("lock.c:41:"), "{run:?}");
+    let run = Scratch::with("a.i", text).run(["a.i"]);
     assert!(
         run.code == 2 && run.stderr.contains("lock.c:41:") && run.stderr.contains("return elsewhere(1);"),
         "{run:?}"

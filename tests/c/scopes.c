@@ -54,6 +54,9 @@ static void lengths(void) {
 int main(void) {
   cleanups();
   lengths();
+  struct point { int x, y; } origin = {1, 2};
+  origin = (struct point){};
+  assert(origin.y == 0);
   char **text = allocate(sizeof *text);
   *text = strdup("ab");
   assert(*text != nullptr && strlen(*text) == 2 && twice(COUNT_TO(2) + COUNT_TO(3)) == 10);

@@ -190,6 +190,15 @@ impl Writer<'_> {
             {
                 self.write(at, &format!("int {}", ascii_name(name)));
             }
+            "(" if matches!(before, "=" | "(" | "," | "{" | "?" | "&" | "return") => {
+                let brace = self.after_bracket(at);
+                if (listing.spelling(brace), listing.spelling(brace + 1)) == ("{", "}") {
+                    // The parser wants something between the braces of `(struct point){}`.
+                    self.rebracket(at - 1, "(", "){0}");
+                    return brace + 2;
+                }
+                self.write(at, "(");
+            }
             "?" if next == ":" => self.write(at, &format!("? {SAME_AS_CONDITION}")),
             ":" if next == "}" || DECLARATION_WORDS.contains(&next) => self.write(at, ": ;"),
             "{" => {

@@ -175,6 +175,10 @@ impl Preprocessor {
             } else if marker.enters_user_header {
                 let path = absolute(&self.folder.join(scratch.unmirror(Path::new(&name))));
                 if !expanded.headers.contains_key(&path) {
+                    // Text that was preprocessed elsewhere has markers of its own.
+                    if !path.exists() {
+                        continue;
+                    }
                     let text = input::read(&path, &self.options.limits)?.content;
                     again |= mirroring || is_misread(&path, &text);
                     expanded.headers.insert(path.clone(), text);
