@@ -86,6 +86,13 @@ fn a_file_with_no_goal_is_told_so_and_can_still_be_asked_for_robustness() {
 }
 
 #[test]
+fn an_error_goal_with_no_error_state_draws_a_warning() {
+    let text = "goal error thread t initial a transition a b noop end";
+    assert!(check(text, &[]).stderr.contains("no state is marked with `error`"));
+    assert_eq!(check(&text.replace("end", "error b \"failed\" end"), &[]).stderr, "");
+}
+
+#[test]
 fn a_misspelt_initial_state_draws_a_warning_beside_the_verdict() {
     let slipped = model("peterson.txt").replacen("initial idle", "initial idel", 1);
     let run = check(&slipped, &[]);

@@ -195,6 +195,9 @@ impl Warnings<'_> {
     }
 
     fn goal(&mut self, file: &File<'_>, program: &Program) {
+        if let Some(goal) = file.goal.as_ref().filter(|_| !program.has_goal()) {
+            self.add(goal.keyword, || "no state is marked with `error`, so there is nothing to reach".to_owned());
+        }
         let (Some(goal), Some(term), Goal::Final(condition)) = (&file.goal, file.condition(), &program.goal) else {
             return;
         };
