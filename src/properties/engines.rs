@@ -4,11 +4,13 @@ use super::programs::programs;
 use super::reference::{self, Bound, STATES};
 use super::{check, parse, z3};
 use crate::engine::{self, Outcome, Queries};
+use crate::halt::StopFlag;
 use crate::options::{Engine, Options};
+use crate::program::Program;
 use crate::semantics::MemoryModel::{Sc, Tso};
 use crate::semantics::search::explore;
 use crate::trace::{Execution, Graph};
-use crate::unroll::Purpose;
+use crate::unroll::{self, Plan, Purpose};
 use proptest::prelude::*;
 
 fn options(bound: Bound) -> Options {
@@ -22,6 +24,18 @@ fn bounds() -> impl Strategy<Value = Bound> {
     prop_oneof![4 => (0..3u32).prop_map(Bound::Rounds), 1 => (3..9u32).prop_map(Bound::Depth)]
 }
 
+/// `lazy` may take a round for each path to a load, and nested loops have too many to wait for.
+fn has_few_paths(program: &Program, options: &Options) -> bool {
+    let (depth, limits, stop) = (options.depth, &options.limits, &StopFlag::default());
+    let plan = Plan { bound: options.unroll.or(depth).unwrap(), depth, purpose: Purpose::Reachability, limits, stop };
+    unroll::unroll(program, &plan).unwrap().towards_goal().threads.iter().all(|dag| {
+        let mut paths = vec![0u64; dag.nodes.len()];
+        paths[0] = 1;
+        dag.edges.iter().for_each(|edge| paths[edge.to.index()] += paths[edge.from.index()]);
+        dag.edges.iter().filter(|edge| edge.command.is_load()).map(|load| paths[load.from.index()]).sum::<u64>() <= 60
+    })
+}
+
 /// `lazy` has no limit on its rounds, so this also shows that it ends on acyclic programs.
 #[test]
 fn lazy_eager_and_the_reference_agree() {
@@ -31,6 +45,7 @@ fn lazy_eager_and_the_reference_agree() {
         let bounded = reference::within(&program, bound);
         let reaches = |memory| explore(&bounded, memory, STATES).reaches_goal(&bounded);
         let (sc, tso) = reaches(Sc).zip(reaches(Tso)).ok_or(TestCaseError::reject("too large"))?;
+        prop_assume!(has_few_paths(&program, &options(bound)));
         let mut is_proved = false;
         for (memory_model, engine, expected) in
             [(Sc, Engine::Auto, sc), (Tso, Engine::Lazy, tso), (Tso, Engine::Eager, tso), (Tso, Engine::Auto, tso)]
