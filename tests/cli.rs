@@ -58,7 +58,14 @@ fn several_files_each_get_their_result_and_the_gravest_code_is_the_runs() {
 
 #[test]
 fn bad_usage_exits_with_2() {
-    for flags in [["--unroll", "-1"], ["--unwind", "0"], ["--mm", "pso"], ["--timeout", "0"], ["--engine", "fast"]] {
+    for flags in [
+        ["-v", "fences"],
+        ["--unroll", "-1"],
+        ["--unwind", "0"],
+        ["--mm", "pso"],
+        ["--timeout", "0"],
+        ["--engine", "fast"],
+    ] {
         let refusal = run([flags[0], flags[1], BUG]);
         assert!(refusal.code == 2 && refusal.stdout.is_empty() && refusal.stderr.contains("error"), "{refusal:?}");
     }

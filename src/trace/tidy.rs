@@ -1,7 +1,7 @@
 //! Makes a computation easy to read. A solver's model delays stores and runs threads for no reason;
 //! what is left after this is, as far as a greedy search can tell, needed for the bug.
 
-use crate::program::{Goal, Program, ThreadId};
+use crate::program::{Goal, Program, ThreadId, Word};
 use crate::semantics::{Effect, Machine, MemoryModel, Step, Trace};
 
 /// The steps that all attempts together may replay.
@@ -27,7 +27,19 @@ pub fn tidy(program: &Program, model: MemoryModel, trace: Trace) -> Result<Trace
     program.thread_ids().for_each(|thread| tidier.flush_early(thread));
     let gathered = gather_local_steps(program, &tidier.steps);
     _ = tidier.adopt(gathered);
-    Ok(Trace { initial: trace.initial, steps: tidier.steps })
+    let mut initial = trace.initial;
+    initial.retain(|&address, _| is_read_before_written(program, &tidier.effects, address));
+    Ok(Trace { initial, steps: tidier.steps })
+}
+
+fn is_read_before_written(program: &Program, effects: &[Effect], cell: Word) -> bool {
+    let first = effects.iter().find_map(|effect| match *effect {
+        Effect::Load { address, from_buffer: false, .. } if address == cell => Some(true),
+        Effect::Flush { address, .. } if address == cell => Some(false),
+        _ => None,
+    });
+    // A goal's condition may read it at the end.
+    first.unwrap_or(matches!(program.goal, Goal::Final(_)))
 }
 
 impl Tidier<'_> {
