@@ -207,6 +207,13 @@ impl<'p> Encoding<'p> {
         Ok(Some(self.assuming([self.common.attack, !self.common.goal])))
     }
 
+    /// One more assumption for the witness query, which asks for a later witness of the same
+    /// attacker. `None` if the graph alone shows that there is none.
+    pub fn later_than(&mut self, witness: &Witness) -> Option<Lit> {
+        let attack = self.versions[witness.attacker].attack.as_ref()?;
+        Some(attack.later_than(&mut self.common.solver, &witness.path)).filter(|&later| later != Lit::FALSE)
+    }
+
     /// Rules out one valuation of the goal condition's observables.
     pub fn exclude(&mut self, valuation: &[Word]) {
         let Common { solver, observed, must_end, .. } = &mut self.common;

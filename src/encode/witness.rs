@@ -22,6 +22,7 @@ use std::collections::BTreeMap;
 pub struct Attack {
     /// By edge.
     first: Vec<Lit>,
+    last: Vec<Lit>,
     /// By event.
     marked: Vec<Lit>,
     /// By event, then by other thread: it conflicts with an earlier marked event of that thread.
@@ -47,7 +48,7 @@ pub fn encode(common: &mut Common, version: &Version, attacker: Lit) -> Attack {
         closed_by.push(closers);
     }
     let marked = marks(&mut common.solver, version, &via, &last);
-    Attack { first, marked, via, closed_by }
+    Attack { first, last, marked, via, closed_by }
 }
 
 /// W1 to W4. Returns, by edge, whether it is the first delayed store, and whether the last load.
@@ -140,6 +141,14 @@ pub fn link(solver: &mut Solver, this: &Version, other: &Version, stop: &StopFla
 }
 
 impl Attack {
+    /// That the witness starts at a later store than `path` does, or at the same and ends later.
+    pub fn later_than(&self, solver: &mut Solver, path: &[EdgeId]) -> Lit {
+        let (first, last) = (path[0].index(), path[path.len() - 1].index());
+        let ends_later = solver.or(&self.last[last + 1..]);
+        let is_longer = solver.and(&[self.first[first], ends_later]);
+        solver.or(&[&self.first[first + 1..], &[is_longer]].concat())
+    }
+
     /// The part of `path` from the first delayed store on, which ends at the last load.
     pub fn delayed_part<'a>(&self, model: &Model, path: &'a [EdgeId]) -> Option<&'a [EdgeId]> {
         path.iter().position(|edge| model.holds(self.first[edge.index()])).map(|start| &path[start..])

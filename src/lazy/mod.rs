@@ -7,6 +7,7 @@ use crate::engine::{Queries, Query};
 use crate::halt::Halt;
 use crate::program::{Program, ThreadId};
 use crate::semantics::Trace;
+use crate::solver::Lit;
 use crate::unroll::Unrolled;
 
 /// How much laziness may cost before it ends in [`Halt::WorkSpent`].
@@ -52,10 +53,25 @@ pub fn reach(
 }
 
 /// The robustness-based oracle of the paper's section 4.
+///
+/// Any witness will do, but the choice decides the number of rounds. An exit makes the emulated
+/// stores again, and each can start new witnesses. Taking the attacker's last store first leaves few
+/// stores to emulate, and taking its longest delay covers the shorter ones too. With a limit on
+/// `work` there is only one round to spend, so the first witness is taken.
 pub fn oracle(encoding: &mut Encoding, queries: &Queries, work: Option<u32>) -> Result<Option<Witness>, Halt> {
     let Some(assumptions) = encoding.witness_query()? else { return Ok(None) };
-    let query = Query { kind: "witness", assumptions, work };
-    queries.ask(encoding, &query, |encoding, model| encoding.witness(model))?.transpose()
+    let ask = |encoding: &mut Encoding, also: Lit| {
+        let query = Query { kind: "witness", assumptions: [&assumptions[..], &[also]].concat(), work };
+        queries.ask(encoding, &query, |encoding, model| encoding.witness(model))?.transpose()
+    };
+    let Some(mut witness) = ask(encoding, Lit::TRUE)? else { return Ok(None) };
+    while work.is_none()
+        && let Some(is_later) = encoding.later_than(&witness)
+        && let Some(later) = ask(encoding, is_later)?
+    {
+        witness = later;
+    }
+    Ok(Some(witness))
 }
 
 fn log_witness(program: &Program, encoding: &Encoding, witness: &Witness, queries: &Queries) {
