@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Run, Scratch, has_tool, root, run, say_skipped};
+use common::{Run, Scratch, has_tool, in_corpus, root, run};
 use std::process::Command;
 
 fn model(name: &str) -> String {
@@ -104,10 +104,7 @@ fn a_misspelt_initial_state_draws_a_warning_beside_the_verdict() {
 
 #[test]
 fn the_papers_clh_model_draws_a_warning_at_q0i() {
-    let path = root().join("../shared/corpus/automata/reach/clh-lock.txt");
-    if !path.exists() {
-        return say_skipped("the paper's CLH model is not in ../shared/corpus");
-    }
+    let Some(path) = in_corpus("automata/reach/clh-lock.txt") else { return };
     let run = run([path]);
     assert!(run.stderr.contains("no transition leaves `q0i`"), "{run:?}");
 }

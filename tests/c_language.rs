@@ -6,7 +6,7 @@
 
 mod common;
 
-use common::{Run, Scratch, has_tool, root};
+use common::{Run, Scratch, files_in, has_tool};
 use std::process::Command;
 
 const LIMITS: [&str; 3] = ["--json", "--timeout", "60"];
@@ -18,9 +18,7 @@ struct Sample {
 
 /// Tries every sample, and reports all complaints at once.
 fn for_each_sample(complaints: impl Fn(&Sample) -> Vec<String>) {
-    let mut paths: Vec<_> = std::fs::read_dir(root().join("tests/c")).unwrap().map(|it| it.unwrap().path()).collect();
-    paths.sort();
-    assert!(!paths.is_empty());
+    let paths = files_in("tests/c");
     let mut all = Vec::new();
     for path in paths {
         let name = path.file_name().unwrap().to_str().unwrap().to_owned();

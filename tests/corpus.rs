@@ -3,7 +3,7 @@
 
 mod common;
 
-use common::{root, run_in, say_skipped};
+use common::{in_corpus, run_in};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -17,12 +17,7 @@ struct Table {
 
 impl Table {
     fn read(name: &str) -> Option<Table> {
-        let corpus = std::env::var_os("LAZYTSO_CORPUS").map_or_else(|| root().join("../shared/corpus"), PathBuf::from);
-        if !corpus.is_dir() {
-            say_skipped(&format!("the corpus's {name}, since {} is missing", corpus.display()));
-            return None;
-        }
-        let folder = corpus.join(name);
+        let folder = in_corpus(name)?;
         let mut reader = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("expected.tsv")).unwrap();
         let rows: Vec<Row> = reader.deserialize().map(Result::unwrap).collect();
         assert!(!rows.is_empty());

@@ -2,25 +2,17 @@
 
 mod common;
 
-use common::{Run, Scratch, has_tool, root, run, say_skipped};
+use common::{Run, Scratch, files_in, has_tool, in_corpus, run};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 const MEMORY_MODELS: [&str; 2] = ["sc", "tso"];
 
-fn files_in(folder: &str, extension: &str) -> Vec<PathBuf> {
-    let Ok(entries) = root().join(folder).read_dir() else {
-        say_skipped(&format!("there is no {folder} to export"));
-        return Vec::new();
-    };
-    let mut files: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
-    files.retain(|file| file.extension().is_some_and(|own| own == extension));
-    files.sort();
-    files
-}
-
 fn automata() -> Vec<PathBuf> {
-    [files_in("models/automata", "txt"), files_in("../shared/corpus/automata/reach", "txt")].concat()
+    let mut files = files_in("models/automata");
+    files.extend(in_corpus("automata/reach").into_iter().flat_map(files_in));
+    files.retain(|file| file.extension() == Some("txt".as_ref()));
+    files
 }
 
 /// Exports into `scratch`, to a file whose name is that of the language.
@@ -57,13 +49,13 @@ fn assert_verdicts_kept(files: &[PathBuf], language: &str, judge: fn(&Path, &str
 
 #[test]
 fn our_c_front_end_gives_exported_c_the_models_verdict() {
-    assert_verdicts_kept(&[automata(), files_in("models/litmus", "litmus")].concat(), "c", is_reachable);
+    assert_verdicts_kept(&[automata(), files_in("models/litmus")].concat(), "c", is_reachable);
 }
 
 #[test]
 fn cbmc_gives_exported_c_the_models_verdict() {
     if has_tool("cbmc") {
-        assert_verdicts_kept(&[automata(), files_in("models/litmus", "litmus")].concat(), "c", cbmc_finds_a_failure);
+        assert_verdicts_kept(&[automata(), files_in("models/litmus")].concat(), "c", cbmc_finds_a_failure);
     }
 }
 
@@ -94,13 +86,13 @@ fn exported_automata_read_back_with_the_verdict_of_any_input() {
     scratch.write("fenced.c", C_PROGRAM.replace("FENCE", "__sync_synchronize()"));
     let c = vec![scratch.path("plain.c"), scratch.path("fenced.c")];
     assert_eq!([is_reachable(&c[0], "tso"), is_reachable(&c[1], "tso")], [true, false]);
-    assert_verdicts_kept(&[automata(), files_in("models/litmus", "litmus"), c].concat(), "automata", is_reachable);
+    assert_verdicts_kept(&[automata(), files_in("models/litmus"), c].concat(), "automata", is_reachable);
 }
 
 #[test]
 fn exporting_automata_again_changes_only_comments() {
     let (first, second) = (Scratch::new(), Scratch::new());
-    for file in files_in("models/automata", "txt") {
+    for file in files_in("models/automata") {
         export(&export(&file, "automata", &first), "automata", &second);
         assert!(first.read("exported.automata").ends_with(&second.read("exported.automata")), "{file:?}");
     }

@@ -115,11 +115,8 @@ fn what_is_no_input_is_refused_with_the_cause() {
     }
 }
 
-/// With at most 2 GB of address space.
 fn run_capped(scratch: &Scratch, arguments: &[&str]) -> Run {
-    let mut shell = Command::new("sh");
-    shell.current_dir(scratch.path("")).args(["-c", "ulimit -v 2000000; exec \"$@\"", "sh", BINARY, "--timeout", "10"]);
-    shell.args(arguments).output().unwrap().into()
+    scratch.run_capped(&[&["--timeout", "10"], arguments].concat())
 }
 
 #[track_caller]

@@ -2,14 +2,12 @@
 
 mod common;
 
-use common::{root, run};
+use common::{files_in, run};
 use std::path::PathBuf;
 
 fn models(folder: &str) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(root().join("models").join(folder)).unwrap();
-    let mut files: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).collect();
+    let mut files = files_in(format!("models/{folder}"));
     files.retain(|file| file.extension().is_some_and(|extension| extension != "h"));
-    files.sort();
     assert!(!files.is_empty());
     files
 }

@@ -68,7 +68,6 @@ fn a_billion_rounds_of_nested_loops_end_in_a_message_under_a_memory_cap() {
         )
     };
     let scratch = Scratch::with("nested.txt", thread(0) + &thread(1));
-    let script = r#"ulimit -v 2000000; exec "$0" --unroll 1000000000 --timeout 4 "$1""#;
-    let capped = Command::new("sh").args(["-c", script, BINARY]).arg(scratch.path("nested.txt")).output().unwrap();
-    assert_unknown(&capped.into(), "This is no proof");
+    let capped = scratch.run_capped(&["--unroll", "1000000000", "--timeout", "4", "nested.txt"]);
+    assert_unknown(&capped, "This is no proof");
 }

@@ -89,7 +89,7 @@ fn race(source: &dyn Source, known: Option<Finding>, options: &Options, queries:
     let z3 = Queries { stop: queries.stop.child(), slow_at: may_give_way.then_some(SLOW_WORK), ..queries.clone() };
     let (slow_z3, proof_stop) = (Queries { stop: z3.stop.child(), ..queries.clone() }, queries.stop.child());
     let is_within = |found: &Found, bound: u32| {
-        options.depth.is_none() && options.unroll.is_none_or(|limit| bound_needed(found, options).max(bound) <= limit)
+        options.depth.is_none() && options.unroll.is_none_or(|limit| bound_needed(found, bound, options) <= limit)
     };
     std::thread::scope(|scope| {
         let prover = Worker::start(scope, &options.limits, || {
@@ -128,7 +128,7 @@ fn race(source: &dyn Source, known: Option<Finding>, options: &Options, queries:
 
 /// Makes a computation of the proof search, in the program at `bound`, the one to report.
 pub fn adopt(found: Found, bound: u32, options: &Options, queries: &Queries) -> Found {
-    queries.tally.with(|tally| tally.bound = bound_needed(&found, options).max(bound));
+    queries.tally.with(|tally| tally.bound = bound_needed(&found, bound, options));
     found
 }
 
@@ -177,8 +177,8 @@ fn is_acyclic(program: &Program, options: &Options) -> bool {
     options.depth.is_none() && !program.has_cuts() && program.threads.iter().all(|thread| Loops::new(thread, 0).is_ok())
 }
 
-/// The most times that the computation goes round a loop.
-pub fn bound_needed(found: &Found, options: &Options) -> u32 {
+/// The most times that the computation goes round a loop, and at least the `bound` of its program.
+pub fn bound_needed(found: &Found, bound: u32, options: &Options) -> u32 {
     let threads = found.program.thread_ids().filter_map(|id| {
         let thread = found.program.thread(id);
         let (loops, mut rounds) = (Loops::new(thread, options.limits.nesting).ok()?, Vec::new());
@@ -191,5 +191,5 @@ pub fn bound_needed(found: &Found, options: &Options) -> u32 {
         });
         counts.max()
     });
-    threads.max().unwrap_or(0)
+    threads.fold(bound, u32::max)
 }

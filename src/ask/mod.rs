@@ -115,7 +115,7 @@ pub fn goal_answer(decision: Decision, options: &Options) -> Result<Answer, Halt
         Decision::Bounded(bounded) => {
             let needed = bounded.beyond.clone().map(|(found, bound)| {
                 let Execution { program, trace, .. } = to_goal(found, options.memory_model)?;
-                Ok::<_, Halt>(decide::bound_needed(&Found { program, trace }, options).max(bound))
+                Ok::<_, Halt>(decide::bound_needed(&Found { program, trace }, bound, options))
             });
             Answer::bounded(&bounded, needed.transpose()?)
         }

@@ -2,7 +2,7 @@
 
 use super::programs::programs;
 use super::reference::{self, Bound, STATES};
-use super::{check, parse, z3};
+use super::{check, z3};
 use crate::engine::{self, Outcome, Queries};
 use crate::halt::StopFlag;
 use crate::options::{Engine, Options};
@@ -40,7 +40,7 @@ fn has_few_paths(program: &Program, options: &Options) -> bool {
 #[test]
 fn lazy_eager_and_the_reference_agree() {
     check("engines", 400, (programs(any::<bool>()), bounds()), |(random, bound), census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let program = model.source.program(0).unwrap();
         let bounded = reference::within(&program, bound);
         let reaches = |memory| explore(&bounded, memory, STATES).reaches_goal(&bounded);
@@ -75,7 +75,7 @@ fn lazy_eager_and_the_reference_agree() {
 #[test]
 fn the_encodings_have_exactly_the_final_states_of_the_reference() {
     check("final states", 150, (programs(any::<bool>()), 0..2u32), |(random, rounds), census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let program = model.source.program(0).unwrap();
         let bounded = reference::within(&program, Bound::Rounds(rounds));
         for memory_model in [Sc, Tso] {

@@ -30,7 +30,7 @@ fn extend_once(encoding: &mut Encoding, unrolled: &Unrolled, queries: &Queries) 
 #[test]
 fn an_extension_keeps_the_goals_that_tso_reaches() {
     check("Lemma 1", 200, programs(any::<bool>()), |random, census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let mut program = Program::clone(&model.source.program(0).unwrap());
         if let Goal::Final(condition) = &mut program.goal {
             condition.holds = Expr::Const(1);

@@ -41,7 +41,7 @@ fn is_faulty(source: &dyn Source, aim: Aim) -> Option<bool> {
 fn a_fence_set_works_and_no_smaller_one_does() {
     let aims = select(&[Aim::Goal, Aim::Robustness][..]);
     check("fences", 200, (programs(Just(true)), aims), |(random, aim), census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let (source, program) = (&*model.source, model.source.program(0).unwrap());
         let options = Options { unroll: Some(2), proof_budget: 100_000, ..Options::default() };
         let (answer, fences) = match fences::fewest(source, aim, &options, &Queries::default()).unwrap() {

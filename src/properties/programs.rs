@@ -5,6 +5,7 @@
 
 use super::parse;
 use super::reference::{self, Bound};
+use crate::model::Model;
 use crate::program::Word;
 use crate::semantics::MemoryModel;
 use proptest::collection::vec;
@@ -148,6 +149,11 @@ impl RandomProgram {
         let observed = registers.chain(ADDRESSES.map(|address| format!("mem {address}")));
         let tests: String = observed.zip(values).map(|(seen, value)| format!("&& == {seen} {value} ")).collect();
         self.with(|_, state| format!("final {state}"), "anywhere", &format!("goal {tests}1"))
+    }
+
+    /// The model, unless it is too large to be a case.
+    pub fn model(&self) -> Result<Model, TestCaseError> {
+        self.text().map(|text| parse(&text)).ok_or(TestCaseError::reject("too large"))
     }
 
     /// The model's text, or `None` if it has too many states for the reference semantics.

@@ -2,7 +2,7 @@
 
 use super::programs::programs;
 use super::reference::{self, STATES};
-use super::{check, parse, z3};
+use super::{check, z3};
 use crate::engine::{Outcome, Queries};
 use crate::options::Options;
 use crate::proof::{Finding, Proof, Search};
@@ -19,7 +19,7 @@ pub fn search(model: MemoryModel, queries: &Queries) -> Search<'_> {
 #[test]
 fn nothing_that_the_reference_reaches_is_proved() {
     check("proofs", 600, programs(Just(true)), |random, census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
         for memory in [Sc, Tso] {
             let expected = explore(&program, memory, STATES / 2).reaches_goal(&program);
@@ -40,7 +40,7 @@ fn nothing_that_the_reference_reaches_is_proved() {
 #[test]
 fn the_explicit_search_lists_the_final_states_of_the_reference() {
     check("explicit final states", 300, programs(Just(false)), |random, census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
         for memory in [Sc, Tso] {
             let states = search(memory, &queries).final_states(&program).unwrap();
@@ -56,7 +56,7 @@ fn the_explicit_search_lists_the_final_states_of_the_reference() {
 #[test]
 fn the_explicit_and_z3_witness_searches_agree() {
     check("witnesses", 400, programs(Just(false)), |random, census| {
-        let model = parse(&random.text().ok_or(TestCaseError::reject("too large"))?);
+        let model = random.model()?;
         let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
         let is_robust = match search(Tso, &queries).prove(&*model.source, Purpose::Robustness).unwrap() {
             Finding::Proved(_) => true,

@@ -46,6 +46,24 @@ pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+/// A file or folder of the corpus. If there is no corpus, says aloud that what needs it is skipped.
+pub fn in_corpus(name: &str) -> Option<PathBuf> {
+    let corpus = std::env::var_os("LAZYTSO_CORPUS").map_or_else(|| root().join("../shared/corpus"), PathBuf::from);
+    if !corpus.is_dir() {
+        say_skipped(&format!("the corpus's {name}, since {} is missing", corpus.display()));
+        return None;
+    }
+    Some(corpus.join(name))
+}
+
+/// What a folder holds, sorted. It must hold something. A relative path starts at the root.
+pub fn files_in(folder: impl AsRef<Path>) -> Vec<PathBuf> {
+    let mut files: Vec<_> = root().join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    assert!(!files.is_empty());
+    files
+}
+
 /// Runs in the root of the repository.
 pub fn run<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Run {
     run_in(root(), arguments)
@@ -83,6 +101,13 @@ impl Scratch {
 
     pub fn run<S: AsRef<OsStr>>(&self, arguments: impl IntoIterator<Item = S>) -> Run {
         run_in(self.0.path(), arguments)
+    }
+
+    /// With at most 2 GB of address space.
+    pub fn run_capped(&self, arguments: &[&str]) -> Run {
+        let mut shell = Command::new("sh");
+        shell.current_dir(self.0.path()).args(["-c", "ulimit -v 2000000; exec \"$@\"", "sh", BINARY]);
+        shell.args(arguments).output().unwrap().into()
     }
 }
 

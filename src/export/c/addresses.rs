@@ -3,7 +3,7 @@
 //! Control flow is ignored: a register may hold whatever any of its assignments gives it.
 
 use crate::program::{Command, Expr, Program, Thread, Word};
-use crate::values::Values;
+use crate::values::{Values, initial_values};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A set with more values is given up, which ends the growth of counters.
@@ -38,10 +38,9 @@ fn widen(held: &mut Values, more: &Values) -> bool {
 impl Addresses {
     pub fn new(program: &Program) -> Addresses {
         let initial = |thread: &Thread| vec![Values::one(0); thread.registers.len()];
-        let cells = program.memory.iter();
         let mut found = Addresses {
             registers: program.threads.iter().map(initial).collect(),
-            memory: cells.map(|(&at, cell)| (at, cell.initial.map_or(Values::of_type(cell.ty), Values::one))).collect(),
+            memory: program.memory.keys().map(|&address| (address, initial_values(program, address))).collect(),
             scattered: Values::none(),
             likely: BTreeSet::new(),
             changed: false,
