@@ -25,41 +25,24 @@
 //! ```
 
 #![warn(missing_docs)]
+#![allow(dead_code, unused_imports)]
 
 mod ask;
-mod automata;
-mod c;
-mod encode;
-mod engine;
-mod error;
-mod export;
-mod fences;
-mod flow;
-mod halt;
-mod input;
-mod lazy;
-mod limits;
-mod litmus;
-mod model;
-mod options;
+mod explicit;
 mod program;
-mod proof;
 #[cfg(test)]
 mod properties;
-mod report;
-mod semantics;
-mod solver;
-mod trace;
-mod unroll;
-mod values;
+mod read;
+mod request;
+mod result;
+mod show;
+mod smt;
 
-pub use ask::{check, fences, robust};
-pub use error::{Diagnostic, Error};
-pub use export::Target;
-pub use fences::Aim;
-pub use input::{Format, ReadOptions, inputs};
-pub use limits::Limits;
-pub use model::Model;
-pub use options::{Engine, Options};
-pub use report::{Report, SavedResult, Verdict};
-pub use semantics::MemoryModel;
+pub use ask::{SavedResult, check, fences, robust};
+pub use program::error::{Diagnostic, Error};
+pub use program::limits::Limits;
+pub use program::semantics::MemoryModel;
+pub use read::inputs;
+pub use request::{Aim, Engine, Format, Level, Model, Options, ReadOptions};
+pub use result::{Report, Verdict};
+pub use show::export::Target;

@@ -7,15 +7,17 @@
 //! From then on, the proof search's trace is preferred if it has one within the bound.
 
 use super::supervise::Worker;
-use crate::engine::{self, Found, Hit, Outcome, Queries};
-use crate::flow::Loops;
-use crate::halt::{Halt, StopFlag};
-use crate::input::Source;
-use crate::options::{Engine, Options};
+use crate::explicit::{Finding, Search};
 use crate::program::Program;
-use crate::proof::{Finding, Proof, Search};
-use crate::semantics::Step;
-use crate::unroll::Purpose;
+use crate::program::Purpose;
+use crate::program::Source;
+use crate::program::flow::Loops;
+use crate::program::halt::{Halt, StopFlag};
+use crate::program::semantics::Step;
+use crate::request::{Engine, Options};
+use crate::result::Found;
+use crate::result::Proof;
+use crate::smt::{self, Hit, Outcome, Queries};
 use std::sync::Arc;
 
 /// The states that the proof search may visit before Z3 starts. They take less time than making a
@@ -55,7 +57,7 @@ pub fn proof_search<'a>(options: &Options, budget: usize, stop: &'a StopFlag, qu
 /// Runs on a fresh thread, whose Z3 context an interrupt may spoil.
 fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Result<Outcome, Halt> {
     std::thread::scope(|scope| {
-        Worker::start(scope, &options.limits, || engine::deepen(source, purpose, options, queries))?.finish()
+        Worker::start(scope, &options.limits, || smt::deepen(source, purpose, options, queries))?.finish()
     })
 }
 
@@ -68,7 +70,7 @@ fn first_bounds(source: &dyn Source, purpose: Purpose, options: &Options, querie
 pub fn reachability(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Decision, Halt> {
     let purpose = Purpose::Reachability;
     // An engine that is asked for by name gets to decide what it can decide alone.
-    let needs_no_proof = options.engine != Engine::Auto && is_acyclic(&*source.program(0)?, options);
+    let needs_no_proof = options.engine != Engine::Auto && is_acyclic(&*source.program(0, &queries.stop)?, options);
     if !options.prove || needs_no_proof {
         return combine(deepen(source, purpose, options, queries), None);
     }

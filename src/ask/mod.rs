@@ -1,23 +1,35 @@
 //! The questions that the library answers, from a model to a report.
 
 pub mod decide;
+mod model;
+pub mod repair;
+mod replay;
 pub mod supervise;
 mod survey;
 
-use crate::engine::{Found, Queries, SharedTally};
-use crate::error::{Diagnostic, Error};
-use crate::fences::{self, Aim};
-use crate::halt::Halt;
-use crate::input::{Format, Source};
-use crate::model::Model;
-use crate::options::Options;
+use crate::explicit::Finding;
 use crate::program::Goal;
-use crate::proof::Finding;
-use crate::report::{Answer, Question, Report};
-use crate::semantics::MemoryModel;
-use crate::trace::Execution;
-use crate::unroll::Purpose;
-use decide::Decision;
+use crate::program::Purpose;
+use crate::program::Source;
+use crate::program::error::{Diagnostic, Error};
+use crate::program::halt::{Halt, StopFlag};
+use crate::program::semantics::MemoryModel;
+use crate::program::{Pool, Stop};
+use crate::request::Aim;
+use crate::request::Format;
+use crate::request::Model;
+use crate::request::Options;
+use crate::request::Question;
+use crate::result::Execution;
+use crate::result::HitBound;
+use crate::result::{Answer, Report};
+use crate::result::{Found, SharedTally};
+use crate::smt::Queries;
+use crate::smt::unroll::Frontier;
+use decide::{Bounded, Decision};
+use std::collections::BTreeSet;
+
+pub use replay::SavedResult;
 use std::time::Instant;
 
 /// The states that are searched for a failing thread, beside a verdict on robustness.
@@ -27,7 +39,7 @@ const FAILURE_STATES: usize = 300_000;
 pub fn check(model: &Model, options: &Options) -> Result<Report, Error> {
     let format = model.read.format;
     run(model, options, Question::Reachability, move |source, options, queries| {
-        require_goal(source, format)?;
+        require_goal(source, format, &queries.stop)?;
         match source.survey() {
             Some(survey) => survey::answer(source, survey, options, queries),
             None => goal_answer(decide::reachability(source, options, queries)?, options),
@@ -54,16 +66,16 @@ pub fn fences(model: &Model, aim: Option<Aim>, options: &Options) -> Result<Repo
     let format = model.read.format;
     run(model, options, Question::Fences(aim), move |source, options, queries| {
         match aim {
-            Aim::Goal => require_goal(source, format)?,
+            Aim::Goal => require_goal(source, format, &queries.stop)?,
             Aim::Robustness => warn_of_failure(source, options, queries)?,
         }
-        fences::fewest(source, aim, options, queries)
+        repair::fewest(source, aim, options, queries)
     })
 }
 
 /// A thread that fails goes no further, so a bad pointer can make a program robust for a dull reason.
 fn warn_of_failure(source: &dyn Source, options: &Options, queries: &Queries) -> Result<(), Halt> {
-    if !matches!(source.program(0)?.goal, Goal::Error) {
+    if !matches!(source.program(0, &queries.stop)?.goal, Goal::Error) {
         return Ok(());
     }
     let under_sc = Options { memory_model: MemoryModel::Sc, ..options.clone() };
@@ -86,8 +98,8 @@ fn require_tso(model: &Model, options: &Options) -> Result<(), Diagnostic> {
     }
 }
 
-fn require_goal(source: &dyn Source, format: Option<Format>) -> Result<(), Diagnostic> {
-    let program = source.program(0)?;
+fn require_goal(source: &dyn Source, format: Option<Format>, stop: &StopFlag) -> Result<(), Halt> {
+    let program = source.program(0, stop)?;
     let Goal::None = program.goal else { return Ok(()) };
     let remedy = match format {
         Some(Format::Litmus) => "add an `exists` or `forall` line",
@@ -95,7 +107,7 @@ fn require_goal(source: &dyn Source, format: Option<Format>) -> Result<(), Diagn
         _ => "give the threads a `final` state",
     };
     let message = format!("there is no goal to reach: {remedy}, or ask `lazytso-smt robust`, which needs none");
-    Err(Diagnostic::new(&program.files[0].name, message))
+    Err(Diagnostic::new(&program.files[0].name, message).into())
 }
 
 /// Replays a computation to the goal, and refuses the input if that ends where it cannot be modelled.
@@ -117,7 +129,7 @@ pub fn goal_answer(decision: Decision, options: &Options) -> Result<Answer, Halt
                 let Execution { program, trace, .. } = to_goal(found, options.memory_model)?;
                 Ok::<_, Halt>(decide::bound_needed(&Found { program, trace }, bound, options))
             });
-            Answer::bounded(&bounded, needed.transpose()?)
+            bounded_answer(&bounded, needed.transpose()?)
         }
     })
 }
@@ -145,4 +157,28 @@ fn run(
     };
     let tally = tally.with(|tally| tally.clone());
     Ok(Report { model: model.clone(), options: options.clone(), question, answer, tally, elapsed: started.elapsed() })
+}
+
+fn bounded_answer(bounded: &Bounded, try_bound: Option<u32>) -> Answer {
+    let hits = bounded.hits.iter().map(|hit| {
+        let thread = bounded.program.thread(hit.thread);
+        let state = match hit.frontier {
+            Frontier::Loop(state) | Frontier::Cut(state) => Some(thread.state(state)),
+            Frontier::Depth => None,
+        };
+        let what = match state.map(|state| (&state.stop, state.name.as_str())) {
+            Some((Some(Stop::Cut(what) | Stop::Unsupported(what) | Stop::Exhausted(Pool { what, .. })), _)) => {
+                what.clone()
+            }
+            Some((_, "")) => "the loop".into(),
+            Some((_, name)) => format!("the loop at state {name}"),
+            None => "the number of instructions".into(),
+        };
+        let position = state.map(|state| state.position).unwrap_or_default();
+        let file = bounded.program.files[position.file as usize].name.clone();
+        HitBound { thread: thread.name.clone(), what, file, line: position.line, certain: hit.certain }
+    });
+    // Inlining makes many copies of one loop.
+    let hits = hits.collect::<BTreeSet<_>>().into_iter().collect();
+    Answer::Bounded { hits, try_bound, unproved: bounded.unproved.clone() }
 }

@@ -1,11 +1,11 @@
 //! Runs a search on a thread of its own, and stops it for time, memory or Ctrl-C.
 
-use crate::engine::{Queries, SharedTally};
-use crate::error::Error;
-use crate::halt::{Halt, StopFlag};
-use crate::limits::Limits;
-use crate::options::Options;
-use std::any::Any;
+use crate::program::halt::{Halt, StopFlag};
+use crate::program::limits::Limits;
+use crate::program::stack::{no_thread, panicked};
+use crate::request::Options;
+use crate::result::SharedTally;
+use crate::smt::Queries;
 use std::path::Path;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -16,15 +16,6 @@ const TICK: Duration = Duration::from_millis(5);
 const TICKS_PER_PROGRESS: u64 = 40;
 /// How long a stopped search gets to free its memory before it is left to finish alone.
 const GRACE: Duration = Duration::from_millis(500);
-
-fn panicked(payload: Box<dyn Any + Send>) -> Halt {
-    let text = payload.downcast_ref::<&str>().copied().or(payload.downcast_ref::<String>().map(String::as_str));
-    Halt::Internal(text.unwrap_or("a worker panicked").into())
-}
-
-fn no_thread(cause: std::io::Error) -> Halt {
-    Halt::GaveUp(format!("cannot start a thread with the stack that --max-nesting needs: {cause}"))
-}
 
 /// A thread with enough stack for the deepest input. It has its own Z3 context, made on first use,
 /// so no search sees what another left behind.
@@ -42,14 +33,6 @@ impl<'scope, T: Send + 'scope> Worker<'scope, T> {
     pub fn finish(self) -> Result<T, Halt> {
         self.0.join().map_err(panicked)?
     }
-}
-
-pub fn with_stack<T: Send>(limits: &Limits, job: impl FnOnce() -> T + Send) -> Result<T, Error> {
-    thread::scope(|scope| Worker::start(scope, limits, || Ok(job()))?.finish()).map_err(|halt| match halt {
-        Halt::GaveUp(reason) => crate::Diagnostic::new("lazytso-smt", reason).into(),
-        Halt::Internal(fault) => Error::Internal(fault),
-        other => Error::Internal(format!("{other:?}")),
-    })
 }
 
 /// What `job` returns, or [`Halt::GaveUp`] with the reason that it was stopped for.

@@ -5,13 +5,13 @@
 
 use super::decide;
 use super::goal_answer;
-use crate::engine::{self, Queries};
-use crate::halt::Halt;
-use crate::input::{Source, Survey};
-use crate::options::{Engine, Options};
+use crate::program::halt::Halt;
 use crate::program::{Goal, Word};
-use crate::proof::Proof;
-use crate::report::Answer;
+use crate::program::{Source, Survey};
+use crate::request::{Engine, Options};
+use crate::result::Answer;
+use crate::result::Proof;
+use crate::smt::{self, Queries};
 
 /// With more states than this, Z3 lists the final ones instead.
 const EXPLICIT_STATES: usize = 300_000;
@@ -19,7 +19,7 @@ const EXPLICIT_STATES: usize = 300_000;
 const LISTING_BOUND: u32 = 2;
 
 pub fn answer(source: &dyn Source, survey: &dyn Survey, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
-    let program = source.program(0)?;
+    let program = source.program(0, &queries.stop)?;
     let Goal::Final(condition) = &program.goal else {
         return Err(Halt::Internal("a survey has no final state".into()));
     };
@@ -27,7 +27,7 @@ pub fn answer(source: &dyn Source, survey: &dyn Survey, options: &Options, queri
     let is_explicit = explicit.is_some();
     let (mut states, is_complete) = match explicit {
         Some(states) => (states, true),
-        None => engine::final_states(&program, options.unroll.unwrap_or(LISTING_BOUND), options, queries)?,
+        None => smt::final_states(&program, options.unroll.unwrap_or(LISTING_BOUND), options, queries)?,
     };
     let is_interesting = |state: &Vec<Word>| condition.holds.eval(&|reg| state[reg.index()]) != 0;
     let has_interesting = states.iter().any(is_interesting);

@@ -2,7 +2,7 @@
 
 use super::sweep::Sweep;
 use clap::{Args, Parser, Subcommand};
-use lazytso_smt::{Aim, Engine, Format, Limits, MemoryModel, Options, ReadOptions, Target};
+use lazytso_smt::{Aim, Engine, Format, Level, Limits, MemoryModel, Options, ReadOptions, Target};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -51,7 +51,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Check {
-    /// Thread automata, C or litmus tests: files, folders, @lists, or - for standard input
+    /// C, C++, LLVM IR, thread automata or litmus tests: files, folders, @lists, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Let each loop go round K times each time that it is entered [default: deepen until a verdict]
@@ -133,6 +133,24 @@ pub struct Input {
     /// Count reaching this C label as an error
     #[arg(long = "error-label", value_name = "LABEL")]
     pub error_labels: Vec<String>,
+    /// Count a thread that waits or spins for ever as a failure
+    #[arg(long)]
+    pub hangs: bool,
+    /// Compile this further source into each program
+    #[arg(long, value_name = "FILE")]
+    pub link: Vec<PathBuf>,
+    /// Hand this argument to clang, as in --cflag=-std=c++20
+    #[arg(long = "cflag", value_name = "ARG", allow_hyphen_values = true)]
+    pub cflags: Vec<String>,
+    /// The clang to run, version 16 to 22 [default: found on PATH]
+    #[arg(long, value_name = "PROGRAM")]
+    pub clang: Option<PathBuf>,
+    /// Check the code as clang's optimiser leaves it [default: each access once, as written]
+    #[arg(short = 'O', value_name = "LEVEL")]
+    pub optimise: Option<Level>,
+    /// Take include paths, macros and the language standard from a compile_commands.json
+    #[arg(long, value_name = "FILE")]
+    pub compile_commands: Option<PathBuf>,
     /// Refuse larger files: megabytes, or with K, M or G [default: 64M]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub max_file_size: Option<u64>,
@@ -203,6 +221,12 @@ impl Input {
         options.defines = self.defines.clone();
         options.include_dirs = self.include_dirs.clone();
         options.error_labels = self.error_labels.clone();
+        options.hangs = self.hangs;
+        options.link = self.link.clone();
+        options.cflags = self.cflags.clone();
+        options.clang = self.clang.clone();
+        options.optimise = self.optimise;
+        options.compile_commands = self.compile_commands.clone();
         options.limits.file_size = self.max_file_size.unwrap_or(options.limits.file_size);
         options.limits.nesting = self.max_nesting;
         options.limits.threads = self.max_threads;

@@ -1,6 +1,54 @@
 //! What a transition does.
 
-use super::{Expr, IntType, RegId};
+use super::{Expr, IntType, RegId, Word};
+use std::sync::Arc;
+
+/// The adjacent cells that a wide access covers: their types in address order, 8 bytes at most.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Pieces(Arc<[IntType]>);
+
+/// One of them.
+#[derive(Clone, Copy, Debug)]
+pub struct Piece {
+    /// In bytes, from the access's address.
+    pub offset: Word,
+    pub ty: IntType,
+}
+
+impl Pieces {
+    /// A type takes whole bytes.
+    pub fn new(types: impl IntoIterator<Item = IntType>) -> Pieces {
+        Pieces(types.into_iter().collect())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Piece> {
+        self.0.iter().scan(0, |end, &ty| {
+            let offset = std::mem::replace(end, *end + Word::from(ty.bits.div_ceil(8)));
+            Some(Piece { offset, ty })
+        })
+    }
+
+    pub fn bytes(&self) -> u8 {
+        self.0.iter().map(|ty| ty.bits.div_ceil(8)).sum()
+    }
+}
+
+impl Piece {
+    /// The bytes of the cell, as an unsigned type.
+    pub fn raw(self) -> IntType {
+        IntType::unsigned(self.ty.bits.next_multiple_of(8))
+    }
+
+    /// What the cell holds once `whole` is stored.
+    pub fn part(self, whole: Word) -> Word {
+        self.ty.wrap(whole >> (8 * self.offset))
+    }
+
+    /// What the cell adds to a loaded word.
+    pub fn placed(self, part: Word) -> Word {
+        self.raw().wrap(part) << (8 * self.offset)
+    }
+}
 
 /// The paper's commands, with a nondeterministic value and atomic sections.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -12,6 +60,19 @@ pub enum Command {
     Store {
         address: Expr,
         value: Expr,
+    },
+    /// Reads several cells at one instant, each from the thread's buffer or else from memory. `reg`
+    /// gets their bytes, little-endian and zero-extended.
+    WideLoad {
+        reg: RegId,
+        address: Expr,
+        pieces: Pieces,
+    },
+    /// Writes several cells. It enters the buffer whole, and reaches memory whole.
+    WideStore {
+        address: Expr,
+        value: Expr,
+        pieces: Pieces,
     },
     /// Waits until the thread's buffer is empty.
     Fence,
@@ -38,7 +99,10 @@ impl Command {
     /// The register that the command sets.
     pub fn target(&self) -> Option<RegId> {
         match self {
-            Command::Load { reg, .. } | Command::Assign { reg, .. } | Command::Havoc { reg, .. } => Some(*reg),
+            Command::Load { reg, .. }
+            | Command::WideLoad { reg, .. }
+            | Command::Assign { reg, .. }
+            | Command::Havoc { reg, .. } => Some(*reg),
             _ => None,
         }
     }
@@ -46,10 +110,13 @@ impl Command {
     /// Visits the registers that the command reads.
     pub fn for_each_operand(&self, visit: &mut impl FnMut(RegId)) {
         match self {
-            Command::Load { address: expr, .. } | Command::Assign { value: expr, .. } | Command::Assume(expr) => {
+            Command::Load { address: expr, .. }
+            | Command::WideLoad { address: expr, .. }
+            | Command::Assign { value: expr, .. }
+            | Command::Assume(expr) => {
                 expr.for_each_register(visit);
             }
-            Command::Store { address, value } => {
+            Command::Store { address, value } | Command::WideStore { address, value, .. } => {
                 address.for_each_register(visit);
                 value.for_each_register(visit);
             }
@@ -61,6 +128,12 @@ impl Command {
         match self {
             Command::Load { reg, address } => Command::Load { reg: *reg, address: map(address) },
             Command::Store { address, value } => Command::Store { address: map(address), value: map(value) },
+            Command::WideLoad { reg, address, pieces } => {
+                Command::WideLoad { reg: *reg, address: map(address), pieces: pieces.clone() }
+            }
+            Command::WideStore { address, value, pieces } => {
+                Command::WideStore { address: map(address), value: map(value), pieces: pieces.clone() }
+            }
             Command::Assign { reg, value } => Command::Assign { reg: *reg, value: map(value) },
             Command::Assume(condition) => Command::Assume(map(condition)),
             _ => self.clone(),
@@ -68,11 +141,19 @@ impl Command {
     }
 
     pub fn is_load(&self) -> bool {
-        matches!(self, Command::Load { .. })
+        matches!(self, Command::Load { .. } | Command::WideLoad { .. })
     }
 
     pub fn is_store(&self) -> bool {
-        matches!(self, Command::Store { .. })
+        matches!(self, Command::Store { .. } | Command::WideStore { .. })
+    }
+
+    /// The cells of a wide access.
+    pub fn pieces(&self) -> Option<&Pieces> {
+        match self {
+            Command::WideLoad { pieces, .. } | Command::WideStore { pieces, .. } => Some(pieces),
+            _ => None,
+        }
     }
 
     /// Whether the command needs an empty buffer.

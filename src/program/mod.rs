@@ -3,12 +3,25 @@
 //! Every front end lowers to [`Program`] and every engine reads it, so no engine knows a format.
 
 mod command;
+pub mod error;
 mod expr;
+pub mod flow;
+pub mod halt;
+pub mod limits;
+pub mod semantics;
+mod source;
+pub mod stack;
+mod stop;
+pub mod values;
+pub mod vocabulary;
 
-pub use command::Command;
+pub use command::{Command, Pieces};
 pub use expr::{BinOp, Expr, IntType, Word};
+pub use flow::Purpose;
+pub use source::{Source, Summary, Survey, bounds};
+pub use stop::{Block, Fault, FaultKind, Pool, Stop};
 
-use crate::error::Diagnostic;
+use crate::program::error::Diagnostic;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -49,6 +62,24 @@ pub struct Position {
     pub file: u32,
     pub line: u32,
     pub column: u32,
+    /// The call that the line runs in, as [`Program::frame`] takes it. 0 is "none".
+    pub frame: u32,
+}
+
+/// One inlined call of a function of the user's own code.
+#[derive(Clone, Debug, Default)]
+pub struct Frame {
+    pub function: Arc<str>,
+    /// Line 0 where a thread starts in it.
+    pub called_at: Position,
+}
+
+/// One that the user wrote in the file that they named.
+#[derive(Clone, Debug)]
+pub struct Assertion {
+    pub position: Position,
+    /// `assertion owner == 0`.
+    pub text: String,
 }
 
 #[derive(Clone, Debug)]
@@ -67,6 +98,14 @@ pub struct Program {
     pub goal: Goal,
     /// The first is the file that the user named.
     pub files: Vec<SourceFile>,
+    /// Indexed by [`Position::frame`]. The first, if there is any, is never looked at.
+    pub frames: Vec<Frame>,
+    /// Indexed by [`Label::Assertion`].
+    pub assertions: Vec<Assertion>,
+    /// Whether a hang is a goal too: all buffers are empty, no thread can change memory, end or
+    /// come to a stop by itself, and some thread that is [awaited](Thread::awaited) has not ended.
+    /// A thread has ended at its final state, and where no transition leaves.
+    pub hangs: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -119,6 +158,8 @@ pub struct Thread {
     pub transitions: Vec<Transition>,
     pub initial: StateId,
     pub final_state: Option<StateId>,
+    /// If present, the thread's waiting makes a hang only while the cell at this address is not 0.
+    pub awaited: Option<Word>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -131,18 +172,6 @@ pub struct State {
     pub site: Option<Site>,
     /// Such a state has no outgoing transition. Only programs with [`Goal::Error`] have any.
     pub stop: Option<Stop>,
-}
-
-/// Why a thread goes no further. The text is shown to the user after the state's position.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Stop {
-    /// A failed assertion or the like: `assertion owner == 0`.
-    Error(String),
-    /// Something that cannot be modelled. Reaching it refuses the input with this reason.
-    Unsupported(String),
-    /// The front end modelled no more at this bound: `recursion in walk`. Reaching it passes the
-    /// bound, so nothing is proved.
-    Cut(String),
 }
 
 #[derive(Clone, Debug)]
@@ -173,6 +202,29 @@ pub enum Label {
     Proposed,
     /// By this text: `pthread_create`.
     Text(Arc<str>),
+    /// As [`Label::Text`]. It is the store to a life cell with which an object's life begins: `malloc`.
+    Born(Arc<str>),
+    /// Likewise where it ends: `free`.
+    Died(Arc<str>),
+    /// As [`Label::Hidden`]. It is a `Noop` just before this one of [`Program::assertions`] is tested.
+    Assertion(u32),
+    /// As "spurious wake-up". It may be taken, but nothing can rely on that, so it ends no hang.
+    Spurious,
+}
+
+impl Label {
+    pub fn is_hidden(&self) -> bool {
+        matches!(self, Label::Hidden | Label::Assertion(_))
+    }
+
+    /// What is shown in the place of the command.
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Label::Text(text) | Label::Born(text) | Label::Died(text) => Some(text),
+            Label::Spurious => Some("spurious wake-up"),
+            _ => None,
+        }
+    }
 }
 
 impl Program {
@@ -184,6 +236,10 @@ impl Program {
         (0..self.threads.len()).map(ThreadId::new)
     }
 
+    pub fn frame(&self, position: Position) -> Option<&Frame> {
+        self.frames.get(position.frame as usize).filter(|_| position.frame != 0)
+    }
+
     /// `None` where the address may hold any value of its cell's type.
     pub fn initial_value(&self, address: Word) -> Option<Word> {
         self.memory.get(&address).map_or(Some(0), |cell| cell.initial)
@@ -191,12 +247,13 @@ impl Program {
 
     /// Whether the front end would model more of the input at a larger bound.
     pub fn has_cuts(&self) -> bool {
-        self.stops().any(|stop| matches!(stop, Stop::Cut(_)))
+        self.stops().any(|stop| stop.cut().is_some())
     }
 
     /// Whether there is anything to reach. A C program with no assertion has no goal.
     pub fn has_goal(&self) -> bool {
         match self.goal {
+            _ if self.hangs => true,
             Goal::None => false,
             Goal::Final(_) => true,
             Goal::Error => self.stops().any(|stop| matches!(stop, Stop::Error(_))),
@@ -227,6 +284,7 @@ impl Thread {
             transitions: Vec::new(),
             initial: StateId(0),
             final_state: None,
+            awaited: None,
         }
     }
 

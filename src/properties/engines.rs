@@ -3,14 +3,15 @@
 use super::programs::programs;
 use super::reference::{self, Bound, STATES};
 use super::{check, z3};
-use crate::engine::{self, Outcome, Queries};
-use crate::halt::StopFlag;
-use crate::options::{Engine, Options};
 use crate::program::Program;
-use crate::semantics::MemoryModel::{Sc, Tso};
-use crate::semantics::search::explore;
-use crate::trace::{Execution, Graph};
-use crate::unroll::{self, Plan, Purpose};
+use crate::program::Purpose;
+use crate::program::halt::StopFlag;
+use crate::program::semantics::MemoryModel::{Sc, Tso};
+use crate::program::semantics::search::explore;
+use crate::request::{Engine, Options};
+use crate::result::{Execution, Graph};
+use crate::smt::unroll::{self, Plan};
+use crate::smt::{self, Outcome, Queries};
 use proptest::prelude::*;
 
 fn options(bound: Bound) -> Options {
@@ -41,7 +42,7 @@ fn has_few_paths(program: &Program, options: &Options) -> bool {
 fn lazy_eager_and_the_reference_agree() {
     check("engines", 400, (programs(any::<bool>()), bounds()), |(random, bound), census| {
         let model = random.model()?;
-        let program = model.source.program(0).unwrap();
+        let program = model.source.program(0, &Default::default()).unwrap();
         let bounded = reference::within(&program, bound);
         let reaches = |memory| explore(&bounded, memory, STATES).reaches_goal(&bounded);
         let (sc, tso) = reaches(Sc).zip(reaches(Tso)).ok_or(TestCaseError::reject("too large"))?;
@@ -76,12 +77,12 @@ fn lazy_eager_and_the_reference_agree() {
 fn the_encodings_have_exactly_the_final_states_of_the_reference() {
     check("final states", 150, (programs(any::<bool>()), 0..2u32), |(random, rounds), census| {
         let model = random.model()?;
-        let program = model.source.program(0).unwrap();
+        let program = model.source.program(0, &Default::default()).unwrap();
         let bounded = reference::within(&program, Bound::Rounds(rounds));
         for memory_model in [Sc, Tso] {
             let expected = reference::complete(&bounded, memory_model).ok_or(TestCaseError::reject("too large"))?;
             let options = Options { memory_model, ..Options::default() };
-            let (states, _) = engine::final_states(&program, rounds, &options, &Queries::default()).unwrap();
+            let (states, _) = smt::final_states(&program, rounds, &options, &Queries::default()).unwrap();
             census.count("lists of several states", states.len() > 1);
             prop_assert_eq!(states, expected.final_states(&bounded), "{:?}", memory_model);
         }

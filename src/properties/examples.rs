@@ -2,10 +2,10 @@
 
 use super::extension::unrolled;
 use super::{parse, reference};
-use crate::engine::Queries;
-use crate::lazy::extend::extend;
-use crate::unroll::{EdgeId, NodeId};
-use crate::{Engine, Model, Options, ReadOptions, Target, export};
+use crate::smt::Queries;
+use crate::smt::lazy::extend::extend;
+use crate::smt::unroll::{EdgeId, NodeId};
+use crate::{Engine, Model, Options, ReadOptions, Target, show::export};
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -43,7 +43,7 @@ fn the_dumped_queries_are_current() {
 #[test]
 fn the_extended_program_is_current() {
     let model = parse(&fs::read_to_string(in_repository("encodings/examples/before.txt")).unwrap());
-    let program = model.source.program(0).unwrap();
+    let program = model.source.program(0, &Default::default()).unwrap();
     let threads = unrolled(&program, &Queries::default()).threads;
     let writer = &threads[0];
     let first_edge = |node| writer.outgoing(node).next();

@@ -3,13 +3,14 @@
 use super::programs::programs;
 use super::reference::{self, Bound};
 use super::{check, parse};
-use crate::encode::{Encoding, Mode, Part};
-use crate::engine::Queries;
-use crate::lazy::{self, extend::extend};
-use crate::limits::Limits;
+use crate::program::Purpose;
+use crate::program::limits::Limits;
+use crate::program::semantics::MemoryModel::{self, Sc, Tso};
 use crate::program::{Expr, Goal, Program};
-use crate::semantics::MemoryModel::{self, Sc, Tso};
-use crate::unroll::{self, Plan, Purpose, Unrolled};
+use crate::smt::Queries;
+use crate::smt::encode::{Encoding, Mode, Part};
+use crate::smt::lazy::{self, extend::extend};
+use crate::smt::unroll::{self, Plan, Unrolled};
 use proptest::prelude::*;
 
 pub fn unrolled(program: &Program, queries: &Queries) -> Unrolled {
@@ -31,7 +32,7 @@ fn extend_once(encoding: &mut Encoding, unrolled: &Unrolled, queries: &Queries) 
 fn an_extension_keeps_the_goals_that_tso_reaches() {
     check("Lemma 1", 200, programs(any::<bool>()), |random, census| {
         let model = random.model()?;
-        let mut program = Program::clone(&model.source.program(0).unwrap());
+        let mut program = Program::clone(&model.source.program(0, &Default::default()).unwrap());
         if let Goal::Final(condition) = &mut program.goal {
             condition.holds = Expr::Const(1);
         }
@@ -70,7 +71,7 @@ fn an_extension_leaves_the_other_threads_encodings_alone() {
             format!("thread {name} initial 0 final {length} {} end\n", (0..length).map(step).collect::<String>())
         };
         let model = parse(&[buffering(0), buffering(1), busy("u"), busy("v")].concat());
-        let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
+        let (program, queries) = (model.source.program(0, &Default::default()).unwrap(), Queries::default());
         let unrolled = unrolled(&program, &queries);
         let mut encoding = Encoding::new(&program, &unrolled, Mode::Lazy, &queries.stop).unwrap();
         encoding.witness_query().unwrap();

@@ -4,16 +4,17 @@ use super::programs::programs;
 use super::proofs::search;
 use super::reference::STATES;
 use super::{check, parse};
-use crate::engine::Queries;
-use crate::fences::{self, Aim, Fenced};
-use crate::input::Source;
-use crate::options::Options;
+use crate::ask::repair::{self, Fenced};
+use crate::explicit::Finding;
+use crate::program::Purpose;
 use crate::program::Site;
-use crate::proof::Finding;
-use crate::report::Answer;
-use crate::semantics::MemoryModel::{Sc, Tso};
-use crate::semantics::search::explore;
-use crate::unroll::Purpose;
+use crate::program::Source;
+use crate::program::semantics::MemoryModel::{Sc, Tso};
+use crate::program::semantics::search::explore;
+use crate::request::Aim;
+use crate::request::Options;
+use crate::result::Answer;
+use crate::smt::Queries;
 use proptest::prelude::*;
 use proptest::sample::select;
 
@@ -27,7 +28,7 @@ fn subsets(sites: &[Site], size: usize) -> Vec<Vec<Site>> {
 
 /// Whether the program has the fault that the fences are for. `None` where that takes too long.
 fn is_faulty(source: &dyn Source, aim: Aim) -> Option<bool> {
-    let (program, queries) = (source.program(0).unwrap(), Queries::default());
+    let (program, queries) = (source.program(0, &Default::default()).unwrap(), Queries::default());
     match aim {
         Aim::Goal => explore(&program, Tso, STATES / 2).reaches_goal(&program),
         Aim::Robustness => match search(Tso, &queries).prove(source, Purpose::Robustness).unwrap() {
@@ -42,9 +43,9 @@ fn a_fence_set_works_and_no_smaller_one_does() {
     let aims = select(&[Aim::Goal, Aim::Robustness][..]);
     check("fences", 200, (programs(Just(true)), aims), |(random, aim), census| {
         let model = random.model()?;
-        let (source, program) = (&*model.source, model.source.program(0).unwrap());
+        let (source, program) = (&*model.source, model.source.program(0, &Default::default()).unwrap());
         let options = Options { unroll: Some(2), proof_budget: 100_000, ..Options::default() };
-        let (answer, fences) = match fences::fewest(source, aim, &options, &Queries::default()).unwrap() {
+        let (answer, fences) = match repair::fewest(source, aim, &options, &Queries::default()).unwrap() {
             Answer::Fenced { answer, fences } => (answer, fences),
             unfixable => {
                 prop_assert!(matches!(unfixable, Answer::Unfixable(_)));

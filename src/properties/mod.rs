@@ -12,12 +12,13 @@ mod programs;
 mod proofs;
 mod reference;
 
-use crate::engine::{self, Outcome, Queries};
-use crate::input::{Format, ReadOptions, Source};
-use crate::model::Model;
-use crate::options::Options;
-use crate::trace::Execution;
-use crate::unroll::Purpose;
+use crate::program::Purpose;
+use crate::program::Source;
+use crate::request::Model;
+use crate::request::Options;
+use crate::request::{Format, ReadOptions};
+use crate::result::Execution;
+use crate::smt::{self, Outcome, Queries};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use std::cell::RefCell;
@@ -66,7 +67,7 @@ fn parse(text: &str) -> Model {
 
 /// What Z3 alone says. A trace has been replayed.
 fn z3(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Outcome {
-    let outcome = engine::deepen(source, purpose, options, queries).unwrap();
+    let outcome = smt::deepen(source, purpose, options, queries).unwrap();
     if let Outcome::Found(found) = &outcome {
         match purpose {
             Purpose::Reachability => Execution::to_goal(found.clone(), options.memory_model).unwrap(),

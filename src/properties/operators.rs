@@ -1,11 +1,11 @@
 //! Narrowed bit-vectors and value sets compute what words do, division by zero included.
 
 use super::{check, parse};
-use crate::engine::{self, Queries};
-use crate::options::Options;
+use crate::program::semantics::MemoryModel;
+use crate::program::semantics::search::explore;
 use crate::program::{IntType, Program, Word};
-use crate::semantics::MemoryModel;
-use crate::semantics::search::explore;
+use crate::request::Options;
+use crate::smt::{self, Queries};
 use proptest::prelude::*;
 use proptest::sample::select;
 
@@ -46,12 +46,12 @@ fn symbolic_words_compute_what_the_reference_does() {
             let steps: String =
                 (0..).zip(steps).map(|(at, step)| format!("transition {at} {} {step}\n", at + 1)).collect();
             let model = parse(&format!("words thread t initial 0 final 4 {steps} end goal == mem 0 0"));
-            Program::clone(&model.source.program(0).unwrap())
+            Program::clone(&model.source.program(0, &Default::default()).unwrap())
         };
         let concrete = program(&|reg, operand| format!("local {reg} {}", operand.1));
         let symbolic = program(&|reg, operand| format!("any {reg} {}", operand.0));
         let expected = explore(&concrete, MemoryModel::Sc, 100).final_states(&concrete);
-        let (states, _) = engine::final_states(&symbolic, 0, &Options::default(), &Queries::default()).unwrap();
+        let (states, _) = smt::final_states(&symbolic, 0, &Options::default(), &Queries::default()).unwrap();
         census.count("with a result", expected.len() == 1);
         prop_assert_eq!(states, expected);
         Ok(())

@@ -5,9 +5,9 @@
 
 use super::parse;
 use super::reference::{self, Bound};
-use crate::model::Model;
 use crate::program::Word;
-use crate::semantics::MemoryModel;
+use crate::program::semantics::MemoryModel;
+use crate::request::Model;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
@@ -158,7 +158,7 @@ impl RandomProgram {
 
     /// The model's text, or `None` if it has too many states for the reference semantics.
     pub fn text(&self) -> Option<String> {
-        let open = parse(&self.with_valuation(std::iter::repeat(0))).source.program(0).unwrap();
+        let open = parse(&self.with_valuation(std::iter::repeat(0))).source.program(0, &Default::default()).unwrap();
         let open = reference::within(&open, Bound::Rounds(1));
         let finals = |model| Some(reference::complete(&open, model)?.final_states(&open));
         let (tso, sc) = (finals(MemoryModel::Tso)?, finals(MemoryModel::Sc)?);

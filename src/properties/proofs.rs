@@ -3,13 +3,14 @@
 use super::programs::programs;
 use super::reference::{self, STATES};
 use super::{check, z3};
-use crate::engine::{Outcome, Queries};
-use crate::options::Options;
-use crate::proof::{Finding, Proof, Search};
-use crate::semantics::MemoryModel::{self, Sc, Tso};
-use crate::semantics::search::explore;
-use crate::trace::Execution;
-use crate::unroll::Purpose;
+use crate::explicit::{Finding, Search};
+use crate::program::Purpose;
+use crate::program::semantics::MemoryModel::{self, Sc, Tso};
+use crate::program::semantics::search::explore;
+use crate::request::Options;
+use crate::result::Execution;
+use crate::result::Proof;
+use crate::smt::{Outcome, Queries};
 use proptest::prelude::*;
 
 pub fn search(model: MemoryModel, queries: &Queries) -> Search<'_> {
@@ -20,7 +21,7 @@ pub fn search(model: MemoryModel, queries: &Queries) -> Search<'_> {
 fn nothing_that_the_reference_reaches_is_proved() {
     check("proofs", 600, programs(Just(true)), |random, census| {
         let model = random.model()?;
-        let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
+        let (program, queries) = (model.source.program(0, &Default::default()).unwrap(), Queries::default());
         for memory in [Sc, Tso] {
             let expected = explore(&program, memory, STATES / 2).reaches_goal(&program);
             let finding = search(memory, &queries).prove(&*model.source, Purpose::Reachability).unwrap();
@@ -41,7 +42,7 @@ fn nothing_that_the_reference_reaches_is_proved() {
 fn the_explicit_search_lists_the_final_states_of_the_reference() {
     check("explicit final states", 300, programs(Just(false)), |random, census| {
         let model = random.model()?;
-        let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
+        let (program, queries) = (model.source.program(0, &Default::default()).unwrap(), Queries::default());
         for memory in [Sc, Tso] {
             let states = search(memory, &queries).final_states(&program).unwrap();
             if let Some((states, expected)) = states.zip(reference::complete(&program, memory)) {
@@ -57,7 +58,7 @@ fn the_explicit_search_lists_the_final_states_of_the_reference() {
 fn the_explicit_and_z3_witness_searches_agree() {
     check("witnesses", 400, programs(Just(false)), |random, census| {
         let model = random.model()?;
-        let (program, queries) = (model.source.program(0).unwrap(), Queries::default());
+        let (program, queries) = (model.source.program(0, &Default::default()).unwrap(), Queries::default());
         let is_robust = match search(Tso, &queries).prove(&*model.source, Purpose::Robustness).unwrap() {
             Finding::Proved(_) => true,
             Finding::Found(found, _) => !Execution::of_witness(found).unwrap().is_witness(),

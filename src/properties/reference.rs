@@ -1,10 +1,10 @@
 //! Programs rewritten so that the reference semantics can answer questions about bounds and extensions.
 
-use crate::flow::Loops;
+use crate::program::flow::Loops;
+use crate::program::semantics::MemoryModel;
+use crate::program::semantics::search::{Explored, explore};
 use crate::program::{Command, Goal, IntType, Label, Position, Program, State, StateId, Stop, Thread, Transition};
-use crate::semantics::MemoryModel;
-use crate::semantics::search::{Explored, explore};
-use crate::unroll::{Dag, End};
+use crate::smt::unroll::{Dag, End};
 use std::collections::BTreeMap;
 
 pub const STATES: usize = 12_000;
@@ -71,7 +71,8 @@ pub fn of_dags<'a>(program: &Program, dags: impl Iterator<Item = &'a Dag>) -> Pr
         let mut thread = Thread::new(original.name.clone(), State::default());
         thread.states.resize(dag.nodes.len(), State::default());
         (0..dag.fresh_register.0).for_each(|_| _ = thread.add_register(String::new(), IntType::WORD));
-        let stop = matches!(program.goal, Goal::Error).then(|| Stop::Error(String::new()));
+        let stop =
+            matches!(program.goal, Goal::Error).then(|| Stop::fault(crate::program::FaultKind::Error, String::new()));
         let end = thread.add_state(State { stop, ..State::default() });
         thread.final_state = original.final_state.and(Some(end));
         let edges = dag.edges.iter().map(|edge| plain(StateId(edge.from.0), StateId(edge.to.0), edge.command.clone()));

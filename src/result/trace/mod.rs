@@ -1,0 +1,80 @@
+//! Computations that the reference semantics has replayed, and what can be read off them.
+
+mod graph;
+mod names;
+mod tidy;
+
+pub use graph::{Arrow, Graph, Relation};
+pub use names::{Described, Kind};
+
+use crate::program::halt::Halt;
+use crate::program::semantics::{self, Effect, Machine, MemoryModel, Step, Trace};
+use crate::program::{Program, ThreadId, TransitionId};
+use crate::result::Found;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+/// The only form in which a trace reaches a report.
+pub struct Execution {
+    pub program: Arc<Program>,
+    pub trace: Trace,
+    pub effects: Vec<Effect>,
+    pub end: Machine,
+    /// By step: for a flush, the step that made the store; for a load, the oldest store that it
+    /// leaves waiting in the buffer.
+    pub store_of: Vec<Option<usize>>,
+}
+
+impl Execution {
+    pub fn replay(program: Arc<Program>, model: MemoryModel, trace: Trace) -> Result<Execution, String> {
+        let semantics::Replayed { effects, end } = semantics::replay(&program, model, &trace)?;
+        let mut buffers = vec![VecDeque::new(); program.threads.len()];
+        let store_of = trace.steps.iter().zip(&effects).enumerate().map(|(index, (step, effect))| {
+            let buffer = &mut buffers[step.thread().index()];
+            match effect {
+                Effect::Store { .. } => buffer.push_back(index),
+                Effect::Flush { .. } => return buffer.pop_front(),
+                Effect::Load { .. } => return buffer.front().copied(),
+                Effect::Set { .. } | Effect::None => {}
+            }
+            None
+        });
+        Ok(Execution { store_of: store_of.collect(), program, trace, effects, end })
+    }
+
+    /// Replays a computation to the goal, after taking out what the goal does not need.
+    pub fn to_goal(found: Found, model: MemoryModel) -> Result<Execution, Halt> {
+        let faulty = |cause: String| Halt::Internal(format!("a trace does not replay: {cause}"));
+        let trace = tidy::tidy(&found.program, model, found.trace).map_err(faulty)?;
+        let execution = Execution::replay(found.program, model, trace).map_err(faulty)?;
+        if execution.end.at_goal(&execution.program) { Ok(execution) } else { Err(faulty("it misses the goal".into())) }
+    }
+
+    /// Replays a witness, which must have a happens-before cycle.
+    pub fn of_witness(found: Found) -> Result<Execution, Halt> {
+        let faulty = |cause: String| Halt::Internal(format!("a witness does not replay: {cause}"));
+        let execution = Execution::replay(found.program, MemoryModel::Tso, found.trace).map_err(faulty)?;
+        if execution.is_witness() { Ok(execution) } else { Err(faulty("it has no happens-before cycle".into())) }
+    }
+
+    pub fn is_witness(&self) -> bool {
+        self.end.buffers_are_empty() && !Graph::new(self).cycle.is_empty()
+    }
+
+    /// The instructions from just after a store up to a load that overtakes it. A fence before any
+    /// other instruction could wait for the flushes without changing what any load reads.
+    pub fn overtaking_steps(&self) -> Vec<(ThreadId, TransitionId)> {
+        let mut reaches_back_to = vec![usize::MAX; self.program.threads.len()];
+        let mut steps = Vec::new();
+        for (index, step) in self.trace.steps.iter().enumerate().rev() {
+            let Step::Run { thread, transition, .. } = *step else { continue };
+            let store = &mut reaches_back_to[thread.index()];
+            *store = self.store_of[index].map_or(*store, |waiting| waiting.min(*store));
+            if *store < index {
+                steps.push((thread, transition));
+            }
+        }
+        steps.reverse();
+        steps
+    }
+}

@@ -1,0 +1,114 @@
+//! The report as JSON. Scripts and saved results depend on these fields: add, never change.
+
+use crate::program::semantics::MemoryModel;
+use crate::request::Question;
+use crate::result::Answer;
+use crate::result::Proof;
+use crate::result::Report;
+use crate::result::saved::{JsonStep, VERSION};
+use crate::result::{Execution, Graph};
+use serde_json::{Map, Value, json};
+
+pub fn report(report: &Report) -> String {
+    let Report { model, options, tally, .. } = report;
+    let is_unfixable = matches!(report.answer, Answer::Unfixable(_));
+    let mut parts = vec![json!({
+        "version": VERSION,
+        "file": model.name,
+        "verdict": report.verdict(),
+        "command": match report.question {
+            Question::Reachability => "check",
+            Question::Robustness => "robust",
+            Question::Fences(_) => "fences",
+        },
+        "mm": if is_unfixable { MemoryModel::Sc } else { options.memory_model },
+        "bound": report.bound(),
+        "engine": options.engine,
+        "rounds": tally.rounds,
+        "input": {
+            "format": model.read.format,
+            "defines": model.read.defines,
+            "include_dirs": model.read.include_dirs.iter().map(|dir| dir.to_string_lossy()).collect::<Vec<_>>(),
+            "error_labels": model.read.error_labels,
+        },
+        "trace": null,
+        "warnings": model.warnings.iter().chain(&tally.warning).map(|warning| warning.headline()).collect::<Vec<_>>(),
+        "stats": {
+            "queries": tally.queries,
+            "events": tally.events,
+            "clauses": tally.clauses,
+            "states": tally.states,
+            "handed_over": tally.handed_over,
+            "seconds": report.elapsed.as_micros() as f64 / 1e6,
+        },
+    })];
+    parts.push(details(report));
+    parts.extend(report.execution().map(evidence));
+    if let Answer::Surveyed { summary, is_complete, .. } = &report.answer {
+        parts.push(json!({
+            "test": summary.name,
+            "observation": summary.observation,
+            "condition": if summary.ok { "Ok" } else { "No" },
+            "formula": summary.question,
+            "states": summary.states,
+            "states_complete": is_complete,
+        }));
+    }
+    if let Question::Fences(aim) = report.question {
+        parts.push(
+            json!({ "for": aim, "fences": fences(report), "proved": matches!(report.core(), Answer::Proved(_)) }),
+        );
+    }
+    let fields = parts.iter_mut().filter_map(Value::as_object_mut).flat_map(std::mem::take);
+    Value::Object(fields.collect::<Map<_, _>>()).to_string()
+}
+
+fn details(report: &Report) -> Value {
+    match report.core() {
+        Answer::Proved(proof) => {
+            let name = match proof {
+                Proof::Exhausted => "exhausted",
+                Proof::AllStates => "all-states",
+                Proof::Robust => "robustness",
+                Proof::Summarised(_) => "summarised-buffers",
+            };
+            json!({ "proof": name, "reason": report.argument(*proof) })
+        }
+        Answer::Bounded { hits, try_bound, unproved } => {
+            json!({ "loops": hits, "try_bound": try_bound, "reason": unproved })
+        }
+        Answer::Unknown(reason) => json!({ "reason": reason }),
+        Answer::Unfixable(_) => json!({ "reason": "the goal is reachable under SC, so no fence can fix it" }),
+        _ => json!({}),
+    }
+}
+
+fn evidence(execution: &Execution) -> Value {
+    let cycle = Graph::new(execution).cycle;
+    json!({
+        "trace": (0..execution.trace.steps.len()).map(|index| JsonStep::new(execution, index)).collect::<Vec<_>>(),
+        "uninitialised": execution.trace.initial.iter().collect::<Vec<_>>(),
+        "cycle": cycle.iter().map(|arrow| json!({ "from": arrow.from, "to": arrow.to, "relation": arrow.relation.name() })).collect::<Vec<_>>(),
+        "failure": execution.failure().map(|(thread, what, position)| json!({
+            "thread": thread.name,
+            "what": what,
+            "file": execution.program.files[position.file as usize].name,
+            "line": position.line,
+        })),
+    })
+}
+
+fn fences(report: &Report) -> Option<Vec<Value>> {
+    let Answer::Fenced { fences, .. } = &report.answer else { return None };
+    let listed = fences.iter().map(|fence| {
+        json!({
+            "thread": fence.threads.first(),
+            "threads": fence.threads,
+            "state": Some(&fence.state).filter(|name| !name.is_empty()),
+            "file": fence.file,
+            "line": fence.position.line,
+            "column": fence.position.column,
+        })
+    });
+    Some(listed.collect())
+}

@@ -1,0 +1,150 @@
+//! The extension of a thread by a path (the paper's section 3): a copy of the path that keeps its
+//! stores in registers and makes them only afterwards, so that SC shows them delayed.
+//!
+//! The path's first store is removed, which is what makes the lazy loop end. Exits from the copy
+//! bring back the computations that this would lose. `encodings/extension.md` has the whole
+//! construction, and says where it differs from the paper.
+
+use crate::program::values::Values;
+use crate::program::{BinOp, Command, Expr, RegId, TransitionId, Word};
+use crate::smt::unroll::{Dag, Edge, EdgeId, Node, NodeId};
+
+/// A store in the emulated buffer: the paper's `ar` and `vr`, or constants where they are known.
+#[derive(Clone)]
+struct Delayed {
+    address: Expr,
+    value: Expr,
+    addresses: Values,
+}
+
+/// A way out of the copy: it makes the first `stores` delayed stores on the way `from` → `to`.
+struct Exit {
+    from: NodeId,
+    stores: usize,
+    to: NodeId,
+}
+
+struct Extension {
+    nodes: Vec<Node>,
+    edges: Vec<Edge>,
+    fresh_register: RegId,
+    buffer: Vec<Delayed>,
+}
+
+/// `path` runs from a store to a load with no fence. `may_stop` says that the goal lets this thread
+/// stop anywhere, so that it needs a way to flush and stop at each point of the copy.
+pub fn extend(dag: &Dag, path: &[EdgeId], may_stop: bool) -> Dag {
+    let mut edges = dag.edges.clone();
+    let first = edges.remove(path[0].index());
+    let mut extension =
+        Extension { nodes: dag.nodes.clone(), edges, fresh_register: dag.fresh_register, buffer: Vec::new() };
+    let (mut side_exits, mut fence_exits) = (Vec::new(), Vec::new());
+    let mut here = extension.emulate(first.from, &first);
+    for (index, pair) in path.windows(2).enumerate() {
+        let (before, edge, stores) = (dag.edge(pair[0]), dag.edge(pair[1]), extension.buffer.len());
+        let sides: Vec<EdgeId> = dag.outgoing(edge.from).filter(|&side| side != pair[1]).collect();
+        if index == 0 || edge.command.is_load() {
+            fence_exits.push(Exit { from: here, stores, to: edge.from });
+        }
+        if !sides.is_empty() || (may_stop && index > 0 && before.command.is_store()) {
+            let to = extension.node();
+            extension.edges.extend(sides.iter().map(|&side| Edge { from: to, ..dag.edge(side).clone() }));
+            side_exits.push(Exit { from: here, stores, to });
+        }
+        here = extension.emulate(here, edge);
+    }
+    side_exits.push(Exit { from: here, stores: extension.buffer.len(), to: dag.edge(path[path.len() - 1]).to });
+    extension.flush_chain(&side_exits, false);
+    extension.flush_chain(&fence_exits, true);
+    Dag::new(&extension.nodes, extension.edges, extension.fresh_register, dag.observed.clone())
+}
+
+impl Extension {
+    fn node(&mut self) -> NodeId {
+        self.nodes.push(Node::default());
+        NodeId::new(self.nodes.len() - 1)
+    }
+
+    fn register(&mut self) -> RegId {
+        self.fresh_register.0 += 1;
+        RegId(self.fresh_register.0 - 1)
+    }
+
+    fn step(&mut self, from: NodeId, command: Command, origin: Option<TransitionId>) -> NodeId {
+        let to = self.node();
+        self.edges.push(Edge::new(from, to, command, origin));
+        to
+    }
+
+    /// Copies one edge of the path.
+    fn emulate(&mut self, from: NodeId, edge: &Edge) -> NodeId {
+        match &edge.command {
+            Command::Store { address, value } => {
+                let mut here = self.step(from, Command::Noop, edge.origin);
+                let address = edge.addresses.single().map_or_else(|| self.remember(&mut here, address), Expr::Const);
+                let value = self.remember(&mut here, value);
+                self.buffer.push(Delayed { address, value, addresses: edge.addresses.clone() });
+                here
+            }
+            Command::Load { reg, address } => self.look_up(from, edge, *reg, address),
+            _ => {
+                let to = self.node();
+                self.edges.push(Edge { from, to, ..edge.clone() });
+                to
+            }
+        }
+    }
+
+    fn remember(&mut self, here: &mut NodeId, expr: &Expr) -> Expr {
+        if expr.as_const().is_some() {
+            return expr.clone();
+        }
+        let reg = self.register();
+        *here = self.step(*here, Command::Assign { reg, value: expr.clone() }, None);
+        Expr::Reg(reg)
+    }
+
+    /// A load reads the newest delayed store to its address, else memory.
+    fn look_up(&mut self, mut here: NodeId, load: &Edge, reg: RegId, address: &Expr) -> NodeId {
+        let to = self.node();
+        let candidates = self.buffer.iter().rev().filter(|store| store.addresses.overlaps(&load.addresses));
+        for store in candidates.cloned().collect::<Vec<_>>() {
+            let forward = Command::Assign { reg, value: store.value };
+            if store.addresses.single().is_some() && load.addresses.single().is_some() {
+                self.edges.push(Edge::new(here, to, forward, load.origin));
+                return to;
+            }
+            let same = Expr::binary(BinOp::Eq, store.address, address.clone());
+            let hit = self.step(here, Command::Assume(same.clone()), None);
+            self.edges.push(Edge::new(hit, to, forward, load.origin));
+            here = self.step(here, Command::Assume(same.negated()), None);
+        }
+        self.edges.push(Edge { from: here, to, ..load.clone() });
+        to
+    }
+
+    /// One chain of stores for all of `exits`, which are in the path's order. A chain for each would
+    /// be quadratic. A register remembers the exit, and so where to leave the chain.
+    fn flush_chain(&mut self, exits: &[Exit], fence_after_first: bool) {
+        let (reg, mut here) = (self.register(), self.node());
+        for (number, exit) in exits.iter().enumerate() {
+            let choose = Command::Assign { reg, value: Expr::Const(number as Word) };
+            self.edges.push(Edge::new(exit.from, here, choose, None));
+        }
+        let is = |number: usize| Expr::binary(BinOp::Eq, Expr::Reg(reg), Expr::Const(number as Word));
+        let mut made = 0;
+        for (number, exit) in exits.iter().enumerate() {
+            while made < exit.stores {
+                let Delayed { address, value, addresses } = self.buffer[made].clone();
+                let to = self.node();
+                self.edges.push(Edge { addresses, ..Edge::new(here, to, Command::Store { address, value }, None) });
+                made += 1;
+                here = if fence_after_first && made == 1 { self.step(to, Command::Fence, None) } else { to };
+            }
+            self.edges.push(Edge::new(here, exit.to, Command::Assume(is(number)), None));
+            if number + 1 < exits.len() {
+                here = self.step(here, Command::Assume(is(number).negated()), None);
+            }
+        }
+    }
+}
