@@ -1,68 +1,120 @@
 //! A thread's automaton while it still has steps that only the whole program can settle.
 
-use super::tree::FunctionId;
-use super::types::Type;
-use crate::program::{Command, Expr, IntType, Label, Position, RegId, Register, State, StateId, Stop, Word};
-use std::ops::Range;
+use super::objects::{FunctionId, ObjectId, Shape};
+use crate::program::{Command, Expr, IntType, Label, Position, RegId, Register, State, StateId, Stop};
+use std::sync::Arc;
 
-#[derive(Clone)]
+/// Names one inlined copy of an instruction within its thread, and is the same each time that the
+/// thread is lowered: a hash of the instruction and of the calls that lead to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key(pub u64);
+
+#[derive(Clone, Debug)]
 pub enum Step {
-    /// A load or store here is bookkeeping, and needs no guard.
+    /// Never a load, a store, `Lock` or `Unlock`, until the linker puts them in.
     Plain(Command),
     Access(Access),
+    /// Fails where a load of this byte would, and loads nothing.
+    Touch(Expr),
     /// Opens an atomic section. These nest.
     Begin,
     End,
-    Make(Make),
-    /// A local variable at these addresses is declared anew, without a value.
-    Forget(Range<Word>),
+
+    /// Gives a block, never null.
+    Allocate(Allocate),
+    /// Ends a block's life. Null does nothing, and anything but a live block of that storage fails.
+    Free {
+        pointer: Expr,
+        storage: Storage,
+    },
+    /// The size that a live heap block was asked to have. Fails where `Free` would, and on null.
+    SizeOf {
+        pointer: Expr,
+        result: RegId,
+    },
+    /// A local's life starts, and it has no value. It is alive from the start without this step.
+    Enter(ObjectId),
+    /// The life of a local or a thread-local ends. The text says why: `end of block`.
+    Leave(ObjectId, &'static str),
+
+    /// Makes a thread that does not run yet, and gives the address of its control block.
+    Spawn(Spawn),
+    /// Gives this thread's argument.
+    Argument(RegId),
+    /// Does nothing. It tells the linker that the thread with this control block does nothing but
+    /// wait until here, and will see all that this thread has stored so far.
+    Launch(Expr),
+    /// Does nothing. It tells the linker that the thread with this control block has ended, and that
+    /// all its stores are in memory.
+    Joined(Expr),
+
+    /// Does nothing. It stands before a branch on a function pointer, and asks for the functions
+    /// that the pointer may hold to be listed in `Start::callees`.
+    Callee {
+        pointer: Expr,
+        key: Key,
+    },
 }
 
-#[derive(Clone)]
+/// One move of 1 to 8 bytes, at any alignment.
+#[derive(Clone, Debug)]
 pub struct Access {
     pub address: Expr,
+    /// Whole bytes. A load gives a value of this type, and a store takes the low bytes of any word.
     pub ty: IntType,
     pub direction: Direction,
-    /// Whether it is to a thread's control words, through a `pthread_t`.
-    pub on_thread: bool,
-    /// Whether it is a part of a copy or a fill, which C does not promise to make in one move.
-    pub divisible: bool,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub enum Direction {
     Load(RegId),
     Store(Expr),
 }
 
-/// Makes a new object or thread each time that it runs.
-#[derive(Clone)]
-pub struct Make {
-    pub product: Product,
-    /// The size, or the thread's argument.
-    pub operand: Expr,
-    /// Gets the address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Storage {
+    Heap,
+    /// `alloca`, or an array of variable length.
+    Stack,
+}
+
+#[derive(Clone, Debug)]
+pub struct Allocate {
+    pub size: Expr,
+    /// A power of two. One that is known only at run time may be anything up to 4096.
+    pub align: Expr,
+    pub zeroed: bool,
+    pub storage: Storage,
+    /// What the user called: `malloc`, `new`. Blocks are named after it and the line: `malloc@24`.
+    pub called: Arc<str>,
+    /// What the block holds one or an array of.
+    pub element: Shape,
     pub result: RegId,
-    /// The number of loops around it.
-    pub loops: u32,
+    pub key: Key,
 }
 
-#[derive(Clone)]
-pub enum Product {
-    Memory { element: Option<Type>, zeroed: bool },
-    Thread(FunctionId),
+#[derive(Clone, Debug)]
+pub struct Spawn {
+    /// Handed back in `Start::function`.
+    pub function: FunctionId,
+    /// The thread's name, before `#2` is added.
+    pub name: Arc<str>,
+    pub argument: Expr,
+    pub result: RegId,
+    pub key: Key,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Edge {
     pub from: StateId,
     pub to: StateId,
     pub step: Step,
     pub position: Position,
+    /// Where the linker makes several steps of one, this goes to the one that matters.
     pub label: Label,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum LoopRole {
     #[default]
     None,
@@ -71,13 +123,14 @@ pub enum LoopRole {
     Latch,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Node {
     pub state: State,
     pub role: LoopRole,
 }
 
-/// It starts at node 0.
+/// It starts at node 0. Registers hold 0 at first, and may be set any number of times.
+#[derive(Clone, Debug, Default)]
 pub struct Draft {
     pub name: String,
     pub nodes: Vec<Node>,
@@ -87,7 +140,7 @@ pub struct Draft {
 
 impl Draft {
     pub fn new(name: String) -> Draft {
-        Draft { name, nodes: Vec::new(), registers: Vec::new(), edges: Vec::new() }
+        Draft { name, ..Draft::default() }
     }
 
     pub fn add_node(&mut self, position: Position) -> StateId {
@@ -117,7 +170,7 @@ impl Draft {
 pub struct Pen<'a> {
     pub draft: &'a mut Draft,
     pub here: StateId,
-    position: Position,
+    pub position: Position,
 }
 
 impl Pen<'_> {
@@ -149,18 +202,5 @@ impl Pen<'_> {
     pub fn stop(&mut self, stop: Stop) {
         self.hidden(Command::Noop);
         self.draft.nodes[self.here.index()].state.stop = Some(stop);
-    }
-}
-
-impl Step {
-    /// The register that the step sets.
-    pub fn target(&self) -> Option<RegId> {
-        match self {
-            Step::Plain(command) => command.target(),
-            Step::Access(Access { direction: Direction::Load(reg), .. }) | Step::Make(Make { result: reg, .. }) => {
-                Some(*reg)
-            }
-            _ => None,
-        }
     }
 }

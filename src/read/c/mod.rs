@@ -10,6 +10,9 @@ mod link;
 mod literal;
 mod lower;
 mod objects;
+mod old_draft;
+mod old_link;
+mod old_objects;
 mod patch;
 mod text;
 mod tree;
@@ -80,7 +83,7 @@ impl Source for CSource {
         {
             return Ok(program.clone());
         }
-        let program = Arc::new(link::program(lower::World::new(&self.unit, &self.listing, &self.limits, bound))?);
+        let program = Arc::new(old_link::program(lower::World::new(&self.unit, &self.listing, &self.limits, bound))?);
         built().insert(bound, program.clone());
         Ok(program)
     }

@@ -1,108 +1,100 @@
 //! The objects in memory, and their addresses.
+//!
+//! Each object has a region of the address space to itself. The region opens with words for the
+//! linker's bookkeeping, and has the object in its middle.
 
-use super::tree::FunctionId;
-use super::types::{Bits, Leaf, Type, size_of};
-use crate::program::{Cell, IntType, Word, id};
+use crate::program::{IntType, Word, id};
 use rustc_hash::FxHashMap;
-use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 id!(/** Indexes [`Objects`]. */ ObjectId);
+id!(/** A function, as the lowering numbers them. The numbers are the same each time. */ FunctionId);
 
 /// Addresses look like real ones: they are no small number, and leave the top 16 bits for tags.
-const FIRST_ADDRESS: Word = 0x2a00_0000_0000;
-/// So far apart that a stray index does not reach the next object.
-const SPACING: Word = 1 << 28;
-pub const LARGEST_OBJECT: u64 = SPACING as u64 / 4;
+const FIRST_REGION: Word = 0x2a00_0000_0000;
+/// So large that a stray index does not reach the next object.
+pub const REGION: Word = 1 << 28;
+pub const LARGEST_OBJECT: u64 = REGION as u64 / 4;
 
-/// The words of the object through which a thread is started and joined. Its address is the
-/// thread's `pthread_t`.
+/// A thread's control block, whose address is its `pthread_t`. It is all zeros at first, and the
+/// library uses it as plain memory.
 pub mod control {
     use crate::program::Word;
 
-    pub const STARTED: Word = 0;
-    pub const ARGUMENT: Word = 8;
-    pub const FINISHED: Word = 16;
-    pub const RESULT: Word = 24;
+    pub const SIZE: u64 = 256;
+    /// A `long` that is not 0 while the thread's waiting for ever would be a hang.
+    pub const AWAITED: Word = 32;
 }
 
-/// Where an object whose size is known only at run time keeps that size.
-pub const SIZE_WORD: Word = -8;
+/// Names the parts of an object, and says how to print them. It has no bearing on any verdict.
+#[derive(Clone, Debug, Default)]
+pub enum Shape {
+    #[default]
+    Unknown,
+    Scalar(IntType),
+    /// As many elements as there is room for.
+    Array {
+        element: Arc<Shape>,
+        stride: u64,
+    },
+    /// A struct or a union.
+    Record {
+        members: Arc<[Member]>,
+        size: u64,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Member {
+    /// Empty for a base class, or a member that adds nothing to a name.
+    pub name: String,
+    pub offset: u64,
+    /// 0 for a flexible array.
+    pub size: u64,
+    pub shape: Shape,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Role {
+    /// A global, a local or a thread-local.
     Data,
-    /// Its size is in its [`SIZE_WORD`]. [`Object::size`] says how much of it is modelled.
-    Elastic,
+    /// A literal or a `const` object. To write it is a failure.
+    ReadOnly,
     Function(FunctionId),
-    Thread,
     /// An access cannot be modelled, for this reason.
     Refused(String),
+    /// A control block. Only the linker makes these.
+    Thread,
+    /// What an `Allocate` gives. Only the linker makes these.
+    Block,
 }
 
+#[derive(Clone, Debug)]
 pub struct Object {
     pub name: String,
-    /// Names the cells, and says which accesses are expected.
-    pub ty: Type,
     pub size: u64,
+    /// A power of two. The address is a multiple of this, and not of twice this.
+    pub align: u64,
     pub role: Role,
-    /// Otherwise it holds anything at first.
+    pub shape: Shape,
+    /// Its first bytes at the start. A pointer is its address, little-endian.
+    pub bytes: Vec<u8>,
+    /// Whether the bytes after those are 0. Otherwise they hold anything.
     pub zeroed: bool,
-    bytes: BTreeMap<u64, u8>,
-    /// Bytes whose first value is not modelled.
-    unknown: BTreeSet<u64>,
 }
 
 impl Object {
-    pub fn new(name: String, ty: Type, zeroed: bool) -> Object {
-        let size = ty.size().unwrap_or(0);
-        Object { name, ty, size, role: Role::Data, zeroed, bytes: BTreeMap::new(), unknown: BTreeSet::new() }
+    /// Data that holds anything at first.
+    pub fn new(name: String, size: u64, align: u64) -> Object {
+        Object { name, size, align, role: Role::Data, shape: Shape::Unknown, bytes: Vec::new(), zeroed: false }
     }
 
-    pub fn without_data(name: String, role: Role) -> Object {
-        Object { size: 0, role, ..Object::new(name, Type::VOID, true) }
+    pub fn function(name: String, function: FunctionId) -> Object {
+        Object { role: Role::Function(function), ..Object::new(name, 0, 16) }
     }
 
-    pub fn preset(&mut self, offset: u64, ty: IntType, bits: Option<Bits>, value: Word) {
-        let ty = bits.map_or(ty, |bits| bits.word);
-        let value = bits.map_or(value, |bits| {
-            let mask = ((u64::MAX >> (64 - bits.width)) << bits.shift) as Word;
-            self.first_value(offset, ty).unwrap_or(0) & !mask | (value << bits.shift) & mask
-        });
-        self.bytes.extend((offset..offset + size_of(ty)).zip(value.to_le_bytes()));
-    }
-
-    pub fn preset_unknown(&mut self, offset: u64, size: u64) {
-        self.unknown.extend(offset..offset + size);
-    }
-
-    pub fn first_value(&self, offset: u64, ty: IntType) -> Option<Word> {
-        let bytes = offset..offset + size_of(ty);
-        let word = bytes.clone().rev().fold(0, |word, at| word << 8 | Word::from(*self.bytes.get(&at).unwrap_or(&0)));
-        (self.zeroed && self.unknown.range(bytes).next().is_none()).then(|| ty.wrap(word))
-    }
-
-    /// The offsets at which a preset word may start.
-    pub fn preset_offsets(&self) -> impl Iterator<Item = u64> {
-        self.bytes.keys().copied().filter(|offset| self.bytes.contains_key(&(offset + 7)))
-    }
-
-    pub fn cell(&self, offset: Word, accessed_as: IntType) -> Cell {
-        let part = match (&self.role, offset) {
-            (Role::Thread, control::STARTED) => Some(""),
-            (Role::Thread, control::ARGUMENT) => Some(".argument"),
-            (Role::Thread, control::FINISHED) => Some(".finished"),
-            (Role::Thread, _) => Some(".result"),
-            (_, SIZE_WORD) => Some(".size"),
-            _ => None,
-        };
-        if let Some(part) = part {
-            return Cell { name: format!("{}{part}", self.name), initial: Some(0), ty: accessed_as };
-        }
-        let offset = offset as u64;
-        let undeclared =
-            || Leaf { offset, ty: accessed_as, path: if offset == 0 { String::new() } else { format!("+{offset}") } };
-        let Leaf { ty, path, .. } = self.ty.leaf_at(offset, size_of(accessed_as)).unwrap_or_else(undeclared);
-        Cell { name: format!("{}{path}", self.name), initial: self.first_value(offset, ty), ty }
+    pub fn first_byte(&self, offset: u64) -> Option<u8> {
+        self.bytes.get(offset as usize).copied().or(self.zeroed.then_some(0))
     }
 }
 
@@ -113,8 +105,8 @@ pub struct Objects {
 }
 
 impl ObjectId {
-    pub fn address(self) -> Word {
-        FIRST_ADDRESS + Word::from(self.0) * SPACING
+    pub fn region(self) -> Word {
+        FIRST_REGION + Word::from(self.0) * REGION
     }
 }
 
@@ -122,25 +114,34 @@ impl Objects {
     /// Later objects of one name are called `name#2` and so on.
     pub fn add(&mut self, mut object: Object) -> ObjectId {
         // A thread is named after its function.
-        if !matches!(object.role, Role::Function(_)) {
+        if !matches!(object.role, Role::Function(_)) && !object.name.is_empty() {
             let count = self.namesakes.entry(object.name.clone()).and_modify(|count| *count += 1).or_insert(1);
             if *count > 1 {
                 object.name = format!("{}#{count}", object.name);
             }
         }
-        if object.size > LARGEST_OBJECT {
+        if object.size.max(object.align) > LARGEST_OBJECT {
             object.role = Role::Refused(format!("`{}` is larger than {LARGEST_OBJECT} bytes", object.name));
             object.size = LARGEST_OBJECT;
         }
+        object.align = object.align.clamp(1, LARGEST_OBJECT).next_power_of_two();
         self.objects.push(object);
         ObjectId::new(self.objects.len() - 1)
     }
 
+    pub fn address(&self, id: ObjectId) -> Word {
+        id.region() + REGION / 2 + self[id].align as Word
+    }
+
+    /// The object in whose region an address lies.
+    pub fn around(&self, address: Word) -> Option<ObjectId> {
+        let index = address.checked_sub(FIRST_REGION)?.div_euclid(REGION);
+        usize::try_from(index).ok().filter(|&index| index < self.objects.len()).map(ObjectId::new)
+    }
+
     /// The object that an address lies in or near, and the offset from its start.
     pub fn locate(&self, address: Word) -> Option<(ObjectId, Word)> {
-        let index = address.checked_sub(FIRST_ADDRESS - SPACING / 2)?.div_euclid(SPACING);
-        let id = ObjectId::new(usize::try_from(index).ok().filter(|&index| index < self.objects.len())?);
-        Some((id, address - id.address()))
+        self.around(address).map(|id| (id, address - self.address(id)))
     }
 
     pub fn ids(&self) -> impl Iterator<Item = ObjectId> + use<> {

@@ -1,49 +1,42 @@
 //! From the drafts of the threads to a [`Program`].
-//!
-//! Each thread is lowered, its atomic sections are flattened, and each place that makes threads or
-//! memory gets a pool, which may add threads. Once all objects are known, a points-to analysis
-//! gives each access its cells and a guard.
 
-mod components;
-mod counts;
-mod grid;
-mod guards;
-mod points_to;
-mod pools;
-mod private;
-mod sections;
-mod tidy;
-mod unset;
+use super::draft::{Draft, Key};
+use super::objects::{FunctionId, ObjectId, Objects};
+use crate::program::Program;
+use crate::program::halt::{Halt, StopFlag};
+use crate::program::limits::Limits;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::lower::{self, Start, World};
-use super::objects::{Object, Role};
-use crate::program::error::Diagnostic;
-use crate::program::{Goal, Program, Stop};
-use std::collections::VecDeque;
+/// Makes the drafts of one program. It keeps what they share, such as the objects of the globals.
+pub trait Lowering {
+    /// Every object that the draft or an initial value refers to is complete on return.
+    fn thread(&mut self, objects: &mut Objects, start: &Start<'_>) -> Result<Draft, Halt>;
+}
 
-pub fn program(mut world: World<'_>) -> Result<Program, Diagnostic> {
-    let whole_file = |world: &World<'_>, message| Diagnostic::new(&world.listing.files[0].name, message);
-    let control = world.objects.add(Object::without_data("main".into(), Role::Thread));
-    let mut waiting = VecDeque::from([Start { control, function: None, argument: None, lineage: Vec::new() }]);
-    let mut drafts = Vec::new();
-    while let Some(start) = waiting.pop_front() {
-        let mut draft = sections::flatten(lower::thread(&mut world, &start)?);
-        waiting.extend(pools::provide(&mut world, &mut draft, &start).map_err(|limit| whole_file(&world, limit))?);
-        drafts.push(draft);
-        if drafts.len() + waiting.len() > world.limits.threads {
-            return Err(whole_file(&world, world.limits.too_many_threads()));
-        }
-    }
-    let memory = guards::place(&mut drafts, &world).map_err(|limit| whole_file(&world, limit))?;
-    drafts.iter_mut().for_each(unset::defer);
-    let threads = drafts.into_iter().map(tidy::finish).collect();
-    let mut program =
-        Program { threads, memory, goal: Goal::Error, files: world.listing.files.clone(), ..Program::default() };
-    let is_about_joining =
-        |stop: &Stop| matches!(stop, Stop::Error(crate::program::Fault { text, .. }) if text == guards::BAD_JOIN);
-    if !world.unit.has_assertion && program.stops().all(is_about_joining) {
-        program.threads.iter_mut().flat_map(|thread| &mut thread.states).for_each(|state| state.stop = None);
-        program.goal = Goal::None;
-    }
-    Ok(program)
+/// A thread that is to be lowered.
+pub struct Start<'a> {
+    /// Its control block, which has the thread's name.
+    pub control: ObjectId,
+    /// `None` for the main thread.
+    pub function: Option<FunctionId>,
+    /// Dense, from 1 for the main thread.
+    pub number: usize,
+    /// The functions that each `Step::Callee` is so far known to need a branch for.
+    pub callees: &'a BTreeMap<Key, BTreeSet<FunctionId>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    /// The user's file, for messages.
+    pub file: &'a str,
+    pub bound: u32,
+    pub hangs: bool,
+    pub limits: &'a Limits,
+    pub stop: &'a StopFlag,
+}
+
+/// Starts again with a new lowering, and no objects, each time that it learns of more callees.
+/// Returns the last lowering, which is to fill in the program's files, frames and assertions.
+pub fn program<L: Lowering>(_setting: Setting<'_>, _lowering: impl FnMut() -> L) -> Result<(Program, L), Halt> {
+    Err(Halt::Internal("the linker is not written yet".into()))
 }

@@ -5,8 +5,8 @@ use super::term::{converted, operate, word_type};
 use super::{Lowerer, Value};
 use crate::program::{BinOp, Command, Expr, IntType, Label, Stop, Word};
 use crate::read::c::builtin::{Builtin, Change, SEQ_CST};
-use crate::read::c::draft::{Make, Product, Step};
-use crate::read::c::objects::control;
+use crate::read::c::old_draft::{Make, Product, Step};
+use crate::read::c::old_objects::control;
 use crate::read::c::tree::{Term, TermKind};
 use crate::read::c::types::{ADDRESS, Signature, Type};
 

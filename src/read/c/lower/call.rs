@@ -5,8 +5,8 @@ use super::term::converted;
 use super::{Frame, Lowerer, Start, Value};
 use crate::program::{BinOp, Command, Expr, IntType, Label, Stop, Word};
 use crate::read::c::builtin;
-use crate::read::c::draft::{Product, Step};
-use crate::read::c::objects::{Role, control};
+use crate::read::c::old_draft::{Product, Step};
+use crate::read::c::old_objects::{Role, control};
 use crate::read::c::tree::{Body, FunctionId, Term};
 use crate::read::c::types::{ADDRESS, Signature, Type};
 

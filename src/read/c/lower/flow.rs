@@ -2,7 +2,7 @@
 
 use super::{Exits, Lowerer, Value};
 use crate::program::{Command, Expr, IntType, Label, Position, RegId, Site, StateId, Stop};
-use crate::read::c::draft::{LoopRole, Step};
+use crate::read::c::old_draft::{LoopRole, Step};
 use crate::read::c::text::At;
 use crate::read::c::types::{Leaf, Type};
 

@@ -9,8 +9,8 @@ mod stmt;
 mod term;
 mod variables;
 
-use super::draft::Draft;
-use super::objects::{ObjectId, Objects};
+use super::old_draft::Draft;
+use super::old_objects::{ObjectId, Objects};
 use super::text::{At, Listing};
 use super::tree::{FunctionId, Unit, VariableId};
 use super::types::Type;

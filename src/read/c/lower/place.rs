@@ -2,7 +2,7 @@
 
 use super::{Lowerer, Value};
 use crate::program::{BinOp, Command, Expr, IntType, Label, Stop, Word};
-use crate::read::c::draft::{Access, Direction, Step};
+use crate::read::c::old_draft::{Access, Direction, Step};
 use crate::read::c::tree::{Term, TermKind};
 use crate::read::c::types::{ADDRESS, Bits, Leaf, Shape, Type, size_of};
 use std::rc::Rc;

@@ -3,8 +3,8 @@
 use super::place::{Place, Slot};
 use super::{Lowerer, Value};
 use crate::program::{Command, Expr, Label, Word};
-use crate::read::c::draft::Step;
-use crate::read::c::objects::{LARGEST_OBJECT, Object, ObjectId, Role};
+use crate::read::c::old_draft::Step;
+use crate::read::c::old_objects::{LARGEST_OBJECT, Object, ObjectId, Role};
 use crate::read::c::tree::{FunctionId, Initializer, Part, Storage, TermKind, Variable, VariableId};
 use crate::read::c::types::{ADDRESS, Leaf, Type, size_of};
 use rustc_hash::FxHashSet;

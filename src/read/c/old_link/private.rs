@@ -4,7 +4,7 @@
 //! out-parameters and thread-local variables out of the memory model's way.
 
 use crate::program::{Cell, Command, Expr, Label, StateId, Word};
-use crate::read::c::draft::{Draft, Step};
+use crate::read::c::old_draft::{Draft, Step};
 use std::collections::BTreeMap;
 
 /// The one thread that uses a cell.

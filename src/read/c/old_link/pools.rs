@@ -2,9 +2,9 @@
 
 use super::counts::{self, Count};
 use crate::program::{BinOp, Command, Expr, IntType, Position, Stop, Word};
-use crate::read::c::draft::{Draft, Edge, Make, Pen, Product, Step};
 use crate::read::c::lower::{Start, World};
-use crate::read::c::objects::{LARGEST_OBJECT, Object, ObjectId, Role, SIZE_WORD, control};
+use crate::read::c::old_draft::{Draft, Edge, Make, Pen, Product, Step};
+use crate::read::c::old_objects::{LARGEST_OBJECT, Object, ObjectId, Role, SIZE_WORD, control};
 use crate::read::c::types::Type;
 
 /// A counted pool up to this size is made whole at every bound, so that the program has no cut.

@@ -1,7 +1,7 @@
 //! Flattens nested atomic sections: only the outermost locks and unlocks.
 
 use crate::program::{Command, Label, StateId, Stop};
-use crate::read::c::draft::{Draft, Edge, Step};
+use crate::read::c::old_draft::{Draft, Edge, Step};
 use rustc_hash::FxHashMap;
 
 /// Deeper than this, sections are being opened in a loop.

@@ -1,7 +1,7 @@
 //! Turns a finished draft into a thread, without the steps that only joined its pieces.
 
 use crate::program::{Command, Expr, Label, StateId, Thread, Transition};
-use crate::read::c::draft::{Draft, Edge, LoopRole, Step};
+use crate::read::c::old_draft::{Draft, Edge, LoopRole, Step};
 
 pub fn finish(mut draft: Draft) -> Thread {
     draft.edges.retain(|edge| !matches!(edge.step, Step::Plain(Command::Assume(Expr::Const(0)))));

@@ -6,7 +6,7 @@
 
 use super::components::components;
 use crate::program::{Command, Expr, RegId, Word};
-use crate::read::c::draft::{Draft, Step};
+use crate::read::c::old_draft::{Draft, Step};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;

@@ -5,8 +5,8 @@
 
 use super::grid::Grid;
 use crate::program::{BinOp, Command, Expr, Word};
-use crate::read::c::draft::{Access, Direction, Draft, Step};
-use crate::read::c::objects::{ObjectId, Objects};
+use crate::read::c::old_draft::{Access, Direction, Draft, Step};
+use crate::read::c::old_objects::{ObjectId, Objects};
 use crate::read::c::types::{ADDRESS, size_of};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;

@@ -4,7 +4,7 @@
 //! they are read on every path that can run, though not on every path of the graph.
 
 use crate::program::{Command, Expr, IntType, Label, RegId};
-use crate::read::c::draft::{Draft, Edge, Step};
+use crate::read::c::old_draft::{Draft, Edge, Step};
 use crate::read::c::types::BOOL;
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
