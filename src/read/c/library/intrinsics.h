@@ -1,12 +1,15 @@
 /* What the models ask of the front end. These functions have no body: lowering gives each its meaning.
 
-   The models are compiled as one unit. A definition in the program wins over theirs. "The call" is the
+   The models are compiled as one unit. A definition in the program wins over theirs, but their own calls
+   reach it only where theirs is REPLACEABLE. "The call" is the
    outermost call into the library from the program's code; a function that the library calls back is the
    program's code again. The library's steps are hidden in traces, and have the position of the call.
 
    A branch on a constant is folded while lowering, so the side that is not taken costs nothing. A loop of
    the library is unrolled for as long as its tests are constants, which includes bytes of string literals.
    Every `const char *` here is a string literal, though it may have been passed down. */
+
+#define REPLACEABLE __attribute__((weak))
 
 /* Constants */
 
@@ -66,18 +69,21 @@ void __lazytso_touch(const void *byte);
 /* Each thread has one of these, which is 0 at first and lives for ever. Its address is the `pthread_t`. */
 struct thread {
   long started, finished;
-  /* Only the front end uses this: it holds an argument that is not a constant. */
-  void *argument;
   void *result;
+  /* Who joins it, or that it is detached. */
+  long claim;
   /* The thread's waiting is a hang only while this is not 0. That of `main` always is. */
   long awaited;
-  long claim;
 };
 
 /* Takes a thread from the pool of this place, for each function that `routine` may be, and names it after
    that function. From the start of the program that thread runs `runner(routine)`, in which both are
    constants. The runner waits to be started, and does not return. */
 struct thread *__lazytso_spawn(void (*runner)(void *routine), void *routine, void *argument);
+/* Marks with no step, which tell the order of threads: the store to `started` comes next, and `finished`
+   has been seen. A thread that is not launched never runs, and one that has finished does nothing more. */
+void __lazytso_launch(struct thread *thread);
+void __lazytso_joined(struct thread *thread);
 /* What `__lazytso_spawn` was given for this thread: a constant if it can be, or else a load. */
 void *__lazytso_thread_argument(void);
 /* Two constants. The numbers are dense, and `main` has 1. */

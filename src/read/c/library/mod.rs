@@ -5,7 +5,28 @@ macro_rules! unit {
 }
 
 /// All models, as one translation unit that includes nothing.
-pub const SOURCE: &str = unit!("intrinsics.h");
+pub const SOURCE: &str = unit!(
+    "intrinsics.h",
+    "common.h",
+    "memory.c",
+    "string.c",
+    "exit.c",
+    "thread.c",
+    "mutex.c",
+    "condition.c",
+    "rwlock.c",
+    "semaphore.c",
+    "futex.c",
+    "system.c",
+    "c11.c",
+    "format.c",
+    "output.c",
+    "verifiers.c",
+    "cxx_runtime.c",
+    "cxx_threads.c",
+    "cxx_streams.c",
+    "cxx_containers.c"
+);
 
 /// What clang needs to compile [`SOURCE`], besides the target and the form of its output.
 pub const FLAGS: &[&str] = &["-std=gnu11", "-O0", "-ffreestanding", "-fno-builtin", "-nostdinc", "-w"];
