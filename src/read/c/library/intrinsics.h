@@ -17,7 +17,7 @@
 int __lazytso_hangs(void);
 /* Whether the program, apart from the library, refers to one of these functions. Spaces part the names. */
 int __lazytso_uses(const char *names);
-/* Whether some mutex may be recursive or check for errors. */
+/* Whether an initialiser may make some mutex recursive, or have it check for errors. */
 int __lazytso_has_mutex_kinds(void);
 /* Whether the program looks at what the call returns. */
 int __lazytso_result_is_used(void);

@@ -15,6 +15,8 @@ enum { DESTROYED = -1 };
 enum { MUTEX_NORMAL, MUTEX_RECURSIVE, MUTEX_ERRORCHECK, MUTEX_ADAPTIVE };
 enum { PRIORITY_INHERIT = 1, PRIORITY_PROTECT = 2 };
 
+#define HAS_KINDS (__lazytso_uses("pthread_mutexattr_settype mtx_init") || __lazytso_has_mutex_kinds())
+
 int pthread_mutexattr_init(struct mutex_attributes *attributes) {
   attributes->kind = attributes->shared = attributes->protocol = attributes->robust = 0;
   return 0;
@@ -38,12 +40,12 @@ ATTRIBUTE(mutex_attributes, pthread_mutexattr_setrobust, pthread_mutexattr_getro
 
 static int init_mutex(struct mutex *mutex, int kind) {
   mutex->owner = 0;
-  if (__lazytso_has_mutex_kinds()) mutex->depth = 0, mutex->kind = kind;
+  if (HAS_KINDS) mutex->depth = 0, mutex->kind = kind;
   return 0;
 }
 
 int pthread_mutex_init(struct mutex *mutex, const struct mutex_attributes *attributes) {
-  return init_mutex(mutex, __lazytso_has_mutex_kinds() && attributes ? attributes->kind : MUTEX_NORMAL);
+  return init_mutex(mutex, HAS_KINDS && attributes ? attributes->kind : MUTEX_NORMAL);
 }
 
 static int is_destroyed_mutex(int owner) {
@@ -65,7 +67,7 @@ int pthread_mutex_destroy(struct mutex *mutex) {
 
 /* MUTEX_RECURSIVE, MUTEX_ERRORCHECK, or 0 for a mutex that does not look at its owner. */
 static int checking_kind(struct mutex *mutex) {
-  if (!__lazytso_has_mutex_kinds()) return 0;
+  if (!HAS_KINDS) return 0;
   int kind = mutex->kind;
   return kind == MUTEX_ADAPTIVE ? 0 : kind;
 }
@@ -109,7 +111,7 @@ static int take_mutex_if_free(struct mutex *mutex) {
 int pthread_mutex_trylock(struct mutex *mutex) {
   int owner = mutex->owner;
   check_mutex(owner);
-  if (__lazytso_has_mutex_kinds() && owner == ME) return lock_again(mutex, mutex->kind, EBUSY);
+  if (HAS_KINDS && owner == ME) return lock_again(mutex, mutex->kind, EBUSY);
   int is_taken = !owner && take_mutex_if_free(mutex);
   SHOW();
   return is_taken ? 0 : EBUSY;
