@@ -5,7 +5,10 @@
 
 mod builtin;
 mod check;
+mod clang;
 mod draft;
+mod ir;
+mod library;
 mod link;
 mod literal;
 mod lower;
