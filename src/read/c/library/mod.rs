@@ -1,5 +1,9 @@
 //! Models of glibc and libstdc++, in C. `intrinsics.h` has what they ask of the front end.
 
+mod mutex_kinds;
+
+pub use mutex_kinds::has_mutex_kinds;
+
 macro_rules! unit {
     ($($name:literal),*) => { concat!($("#line 1 \"", $name, "\"\n", include_str!($name)),*) };
 }
