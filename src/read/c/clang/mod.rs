@@ -50,7 +50,7 @@ pub struct Build {
 
 #[derive(Clone)]
 pub struct Part {
-    name: String,
+    pub name: String,
     ir: Arc<str>,
     /// `None` where the user gave the IR.
     pub job: Option<Job>,
