@@ -32,6 +32,11 @@ pub trait Source: Send + Sync {
     /// What looks like a slip.
     fn warnings(&self) -> Vec<Diagnostic>;
 
+    /// The same input with its [`Site`]s, where they cost too much for its own programs to have them.
+    fn with_sites(&self, _stop: &StopFlag) -> Result<Option<Arc<dyn Source>>, Halt> {
+        Ok(None)
+    }
+
     /// What `fences -o` writes: the input with a fence at each site, or for C a unified diff.
     fn with_fences(&self, sites: &[Site]) -> Result<String, Diagnostic>;
 

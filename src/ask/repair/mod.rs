@@ -63,12 +63,13 @@ impl Source for Fenced<'_> {
 }
 
 pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
+    let sited = source.with_sites(&queries.stop)?;
     let (mut needs, mut sites, mut known) = (Vec::new(), Vec::new(), Vec::<Fence>::new());
     loop {
         let mut fences: Vec<Fence> = known.iter().filter(|fence| sites.contains(&fence.site)).cloned().collect();
         fences.sort_by_key(|fence| (fence.position, fence.site));
         queries.tally.with(|tally| (tally.completed, tally.fences) = (None, fences.clone()));
-        let fenced = Fenced { source, sites: &sites };
+        let fenced = Fenced { source: sited.as_deref().unwrap_or(source), sites: &sites };
         let decision = match aim {
             Aim::Goal => decide::reachability(&fenced, options, queries)?,
             Aim::Robustness => decide::robustness(&fenced, options, queries)?,

@@ -17,6 +17,7 @@ mod old_draft;
 mod old_link;
 mod old_objects;
 mod patch;
+mod sites;
 mod text;
 mod tree;
 mod types;

@@ -46,7 +46,11 @@ impl PartialOrd for Edit {
 impl<'a> Files<'a> {
     pub fn new(job: &'a Job, listing: &'a Listing, stop: &'a StopFlag) -> Files<'a> {
         let main = File { name: job.name.clone(), path: job.path.as_deref(), text: &job.text };
-        let headers = job.headers.iter().map(|(path, header)| File { name: job.shown(path), path: Some(path), text: &header.text });
+        let headers = job.headers.iter().map(|(path, header)| File {
+            name: job.shown(path),
+            path: Some(path),
+            text: &header.text,
+        });
         Files { job, listing, stop, list: [main].into_iter().chain(headers).collect() }
     }
 

@@ -36,8 +36,24 @@ pub struct Found {
 
 /// The bracket after one of these is not evaluated, or must stay a constant.
 const INERT: [&str; 18] = [
-    "sizeof", "typeof", "__typeof", "__typeof__", "decltype", "noexcept", "alignas", "_Alignas", "__attribute__",
-    "__attribute", "__builtin_constant_p", "static_assert", "_Static_assert", "_Atomic", "asm", "__asm", "__asm__", "requires",
+    "sizeof",
+    "typeof",
+    "__typeof",
+    "__typeof__",
+    "decltype",
+    "noexcept",
+    "alignas",
+    "_Alignas",
+    "__attribute__",
+    "__attribute",
+    "__builtin_constant_p",
+    "static_assert",
+    "_Static_assert",
+    "_Atomic",
+    "asm",
+    "__asm",
+    "__asm__",
+    "requires",
 ];
 
 const ASSIGNMENTS: [&str; 11] = ["=", "+=", "-=", "*=", "/=", "%=", "&=", "|=", "^=", "<<=", ">>="];
@@ -111,7 +127,9 @@ impl<'a> Finder<'a> {
         }
         if is_initialiser {
             self.expression(head.start..end, false);
-        } else if !matches!(self.spelling(end), "," | "{") || self.first_of(parameters.unwrap_or(open)..open, &[":"]).is_none() {
+        } else if !matches!(self.spelling(end), "," | "{")
+            || self.first_of(parameters.unwrap_or(open)..open, &[":"]).is_none()
+        {
             self.found.bodies.push(open..end);
             self.block(open, true);
         }
@@ -146,7 +164,10 @@ impl<'a> Finder<'a> {
             at = after;
         }
         let end = self.deeper(|finder| finder.unlabelled(at..rest.end)).map_or(rest.end, |end| end.min(rest.end));
-        let is_idle = matches!(self.spelling(at), "{" | ";" | "__label__" | "typedef" | "using" | "static_assert" | "_Static_assert");
+        let is_idle = matches!(
+            self.spelling(at),
+            "{" | ";" | "__label__" | "typedef" | "using" | "static_assert" | "_Static_assert"
+        );
         kind.filter(|_| !is_idle && !self.only_declares(at..end)).into_iter().for_each(|kind| self.add(kind, at..end));
         end
     }
@@ -188,7 +209,11 @@ impl<'a> Finder<'a> {
     }
 
     fn loop_body(&mut self, rest: Range<At>) -> At {
-        if self.spelling(rest.start) == "{" { self.block(rest.start, true) } else { self.statement(rest, GapKind::Alone) }
+        if self.spelling(rest.start) == "{" {
+            self.block(rest.start, true)
+        } else {
+            self.statement(rest, GapKind::Alone)
+        }
     }
 
     /// The bracket of a loop.
@@ -229,7 +254,8 @@ impl<'a> Finder<'a> {
         let parts = self.split(tokens.clone(), &["&&", "||", "?", ":"]);
         let mut follows_effects = false;
         for part in parts {
-            let assigned = self.listing.outermost(part.clone()).filter(|&at| ASSIGNMENTS.contains(&self.spelling(at))).last();
+            let assigned =
+                self.listing.outermost(part.clone()).filter(|&at| ASSIGNMENTS.contains(&self.spelling(at))).last();
             if follows_effects && assigned.is_none() {
                 self.operand(part.clone());
             }
@@ -248,7 +274,10 @@ impl<'a> Finder<'a> {
         let (before, inside) = (self.before(open), self.inside(open));
         match self.spelling(open) {
             "(" if INERT.contains(&before) => {}
-            "(" if self.spelling(open + 1) == "{" && self.listing.after(open + 1) == inside.end && !self.is_call(open) => {
+            "(" if self.spelling(open + 1) == "{"
+                && self.listing.after(open + 1) == inside.end
+                && !self.is_call(open) =>
+            {
                 self.block(open + 1, false);
             }
             "(" => self.expression(inside, !self.is_call(open)),

@@ -32,7 +32,9 @@ impl Chunk {
     pub fn offset_of(&self, token: At, text: &str, listing: &Listing) -> usize {
         let written = &text[self.bytes.clone()];
         let mut pairs = Lexer::new(written).zip(self.expansion.start..=token);
-        let same = pairs.try_fold(0, |_, (own, at)| (written[own.bytes.clone()] == *listing.spelling(at)).then_some(own.bytes.start));
+        let same = pairs.try_fold(0, |_, (own, at)| {
+            (written[own.bytes.clone()] == *listing.spelling(at)).then_some(own.bytes.start)
+        });
         self.bytes.start + same.unwrap_or(0)
     }
 }

@@ -38,7 +38,11 @@ impl Sites {
     }
 
     /// The program with its sites. `lowered` makes a source of a compilation.
-    pub fn source(&self, lowered: impl FnOnce(Compiled) -> Result<Box<dyn Source>, Halt>, stop: &StopFlag) -> Result<Arc<dyn Source>, Halt> {
+    pub fn source(
+        &self,
+        lowered: impl FnOnce(Compiled) -> Result<Box<dyn Source>, Halt>,
+        stop: &StopFlag,
+    ) -> Result<Arc<dyn Source>, Halt> {
         if let Some(made) = self.made.get() {
             return Ok(made.clone());
         }
@@ -99,7 +103,11 @@ fn insertions(mut calls: Vec<(&Gap, String)>) -> Insertions {
 }
 
 impl Sited {
-    fn new(build: &Build, lowered: impl FnOnce(Compiled) -> Result<Box<dyn Source>, Halt>, stop: &StopFlag) -> Result<Sited, Halt> {
+    fn new(
+        build: &Build,
+        lowered: impl FnOnce(Compiled) -> Result<Box<dyn Source>, Halt>,
+        stop: &StopFlag,
+    ) -> Result<Sited, Halt> {
         let _stage = stop.enter("compiling");
         let jobs: Vec<&Job> = build.parts.iter().flat_map(|part| &part.job).collect();
         let refusal = match jobs.first() {
@@ -116,7 +124,8 @@ impl Sited {
         let parts = side_by_side(jobs, |job| Part::read(job, stop))?;
         let parts: Vec<Part> = parts.into_iter().map(|part| part.with_gaps(build.limits.nesting)).collect();
         let (places, numbers) = numbered(&parts);
-        let mut marked = side_by_side(parts.iter().zip(&numbers), |(part, numbers)| part.compile(numbers, stop))?.into_iter();
+        let mut marked =
+            side_by_side(parts.iter().zip(&numbers), |(part, numbers)| part.compile(numbers, stop))?.into_iter();
         let texts = build.parts.iter().map(|part| part.job.as_ref().and_then(|_| marked.next())).collect();
         Ok(Sited { source: lowered(build.with_ir(texts).join(stop)?)?, parts, places })
     }
@@ -168,25 +177,34 @@ impl Part {
     /// The IR, with a call in every gap in which clang takes one.
     fn compile(&self, numbers: &[usize], stop: &StopFlag) -> Result<Arc<str>, Halt> {
         let mut calls: BTreeMap<String, Vec<&Gap>> = BTreeMap::new();
-        self.found.gaps.iter().zip(numbers).for_each(|(gap, number)| calls.entry(format!("{SITE}({number})")).or_default().push(gap));
+        self.found
+            .gaps
+            .iter()
+            .zip(numbers)
+            .for_each(|(gap, number)| calls.entry(format!("{SITE}({number})")).or_default().push(gap));
         for _ in 0..ATTEMPTS {
-            let text = self.marked(calls.iter().flat_map(|(call, gaps)| gaps.iter().map(|&gap| (gap, call.clone()))).collect());
+            let text = self
+                .marked(calls.iter().flat_map(|(call, gaps)| gaps.iter().map(|&gap| (gap, call.clone()))).collect());
             let errors = match self.job.compile_preprocessed(&text, stop)? {
                 Ok(ir) => return Ok(ir),
                 Err(errors) => errors,
             };
             let lines: Vec<&str> = text.lines().collect();
-            let blamed = errors.into_iter().filter_map(|(line, column)| nearest_call(lines.get((line as usize).wrapping_sub(1))?, column));
+            let blamed = errors
+                .into_iter()
+                .filter_map(|(line, column)| nearest_call(lines.get((line as usize).wrapping_sub(1))?, column));
             if blamed.filter(|call| calls.remove(*call).is_some()).count() == 0 {
                 break;
             }
         }
-        Err(Diagnostic::new(&self.job.name, "cannot tell where fences could be written: clang does not take them here").into())
+        Err(Diagnostic::new(&self.job.name, "cannot tell where fences could be written: clang does not take them here")
+            .into())
     }
 
     fn marked(&self, calls: Vec<(&Gap, String)>) -> String {
         let is_cpp = self.job.format == Format::Cpp;
-        let mut text = if is_cpp { format!("extern \"C\" void {SITE}(long) throw();\n") } else { format!("void {SITE}(long);\n") };
+        let mut text =
+            if is_cpp { format!("extern \"C\" void {SITE}(long) throw();\n") } else { format!("void {SITE}(long);\n") };
         let mut copied = 0;
         for ((at, side), new) in insertions(calls) {
             let offset = if side == Side::Next { self.listing.bytes(at).start } else { self.listing.bytes(at - 1).end };
@@ -199,7 +217,10 @@ impl Part {
     /// Where a token stands in its line, or else the macro that it comes from.
     fn column(&self, token: At) -> Option<u32> {
         let chunk = self.chunk(token)?;
-        let text = chunk.file.checked_sub(1).map_or(Some(&self.job.text), |index| Some(&self.job.headers.values().nth(index)?.text))?;
+        let text = chunk
+            .file
+            .checked_sub(1)
+            .map_or(Some(&self.job.text), |index| Some(&self.job.headers.values().nth(index)?.text))?;
         let before = &text[..chunk.offset_of(token, text, &self.listing)];
         Some(before.rsplit('\n').next()?.chars().count() as u32 + 1)
     }

@@ -37,8 +37,14 @@ pub fn write<'a>(requests: impl Iterator<Item = Request<'a>>, stop: &'a StopFlag
         let files = Files::new(&part.job, &part.listing, stop);
         let is_idle = |body: &&Range<At>| !used.iter().any(|gap| body.contains(&gap.tokens.start));
         let idle = part.found.bodies.iter().filter(is_idle).cloned().collect();
-        let patcher = Patcher { part, files: &files, idle, wanted: insertions(wanted.iter().map(|&gap| (gap, FENCE.into())).collect()) };
-        let edits = patcher.attempt(true).or_else(|| patcher.attempt(false)).ok_or_else(|| patcher.refusal(wanted[0]))?;
+        let patcher = Patcher {
+            part,
+            files: &files,
+            idle,
+            wanted: insertions(wanted.iter().map(|&gap| (gap, FENCE.into())).collect()),
+        };
+        let edits =
+            patcher.attempt(true).or_else(|| patcher.attempt(false)).ok_or_else(|| patcher.refusal(wanted[0]))?;
         changes.push((files, edits));
     }
     // Several sources may change one header.
@@ -73,7 +79,9 @@ impl Patcher<'_> {
 
     fn refusal(&self, first: &Gap) -> Diagnostic {
         let cause = "the fences cannot be written as a diff: the macros or headers here are used in ways that need different text";
-        let Some(chunk) = self.part.chunk(first.tokens.start) else { return Diagnostic::new(&self.part.job.name, cause) };
+        let Some(chunk) = self.part.chunk(first.tokens.start) else {
+            return Diagnostic::new(&self.part.job.name, cause);
+        };
         let file = &self.files.list[chunk.file];
         Diagnostic::at_offset(&file.name, file.text, chunk.bytes.start, cause)
     }
