@@ -104,6 +104,13 @@ pub struct Objects {
     namesakes: FxHashMap<String, usize>,
 }
 
+impl Default for ObjectId {
+    /// The first: the main thread's control block.
+    fn default() -> ObjectId {
+        ObjectId(0)
+    }
+}
+
 impl ObjectId {
     pub fn region(self) -> Word {
         FIRST_REGION + Word::from(self.0) * REGION

@@ -1,0 +1,203 @@
+//! What a register or a word of memory may hold, by the object that it was computed from.
+//!
+//! A pointer keeps its origin through arithmetic, so tags and packed counters lose nothing. A word
+//! that comes from no object, such as an uninitialised one, points nowhere.
+
+use super::words::{Words, low_bits};
+use crate::program::{BinOp, IntType, Word};
+use crate::read::c::objects::{ObjectId, Objects, REGION};
+use std::rc::Rc;
+
+/// A tag may lie above these.
+const ADDRESS_BITS: Word = (1 << 48) - 1;
+/// The bits of an address that tell which object it is in.
+const REGION_BITS: u64 = (ADDRESS_BITS & -REGION) as u64;
+/// An operator is tried on this many pairs of pointers one by one.
+const FEW_PAIRS: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Part {
+    pub origin: Option<ObjectId>,
+    pub words: Words,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Value {
+    /// Its origin is the object that it points into, if any.
+    Const(Word),
+    /// Sorted by origin, with one part for each.
+    Parts(Rc<[Part]>),
+}
+
+fn origin_of(word: Word, objects: &Objects) -> Option<ObjectId> {
+    objects.around(word & ADDRESS_BITS)
+}
+
+impl Part {
+    /// Whether it is an address in its origin's region, with at most a tag above that.
+    pub fn is_plain_pointer(self) -> bool {
+        self.origin.is_some_and(|origin| self.words.under(REGION_BITS) == Some(origin.region() as u64))
+    }
+
+    /// Whether the result of `self op other` has nothing left that tells objects apart.
+    fn is_erased(self, op: BinOp, other: Part) -> bool {
+        match (op, other.words.single()) {
+            (BinOp::Sub | BinOp::BitXor, _) if self.origin == other.origin => self.is_plain_pointer(),
+            (BinOp::BitAnd, Some(mask)) => mask as u64 & REGION_BITS == 0 && self.is_plain_pointer(),
+            (BinOp::Shr | BinOp::UShr, Some(48..64)) | (BinOp::Rem | BinOp::URem, Some(1..REGION)) => {
+                self.is_plain_pointer()
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Value {
+    pub fn number(words: Words) -> Value {
+        words.single().map_or_else(|| Value::Parts(Rc::new([Part { origin: None, words }])), Value::Const)
+    }
+
+    /// `None` if there is no part.
+    pub fn of(mut parts: Vec<Part>, objects: &Objects) -> Option<Value> {
+        for part in &mut parts {
+            part.origin = part.words.single().and_then(|word| origin_of(word, objects)).or(part.origin);
+        }
+        parts.sort_by_key(|part| part.origin);
+        parts.dedup_by(|next, kept| {
+            let same = next.origin == kept.origin;
+            if same {
+                kept.words = kept.words.join(next.words);
+            }
+            same
+        });
+        match parts[..] {
+            [] => None,
+            [Part { origin, words }] if words.single().is_some() && origin == origin_of(words.lo(), objects) => {
+                Some(Value::Const(words.lo()))
+            }
+            _ => Some(Value::Parts(parts.into())),
+        }
+    }
+
+    pub fn parts(&self, objects: &Objects) -> impl Iterator<Item = Part> + Clone + use<'_> {
+        let (only, listed) = match self {
+            &Value::Const(word) => (Some(Part { origin: origin_of(word, objects), words: Words::one(word) }), &[][..]),
+            Value::Parts(parts) => (None, &parts[..]),
+        };
+        only.into_iter().chain(listed.iter().copied())
+    }
+
+    pub fn origins(&self, objects: &Objects) -> impl Iterator<Item = ObjectId> + use<'_> {
+        self.parts(objects).filter_map(|part| part.origin)
+    }
+
+    pub fn hull(&self) -> Words {
+        match self {
+            Value::Const(word) => Words::one(*word),
+            Value::Parts(parts) => parts.iter().map(|part| part.words).reduce(Words::join).unwrap_or(Words::ALL),
+        }
+    }
+
+    pub fn single(&self) -> Option<Word> {
+        self.hull().single()
+    }
+
+    pub fn contains(&self, word: Word) -> bool {
+        match self {
+            Value::Const(only) => *only == word,
+            Value::Parts(parts) => parts.iter().any(|part| part.words.contains(word)),
+        }
+    }
+
+    pub fn join(&self, other: &Value, objects: &Objects) -> Value {
+        self.merge(other, objects, Words::join)
+    }
+
+    pub fn merge(&self, other: &Value, objects: &Objects, merge: fn(Words, Words) -> Words) -> Value {
+        if self == other {
+            return self.clone();
+        }
+        let mut parts: Vec<Part> = self.parts(objects).collect();
+        let mut grown = false;
+        for part in other.parts(objects) {
+            match parts.binary_search_by_key(&part.origin, |known| known.origin) {
+                Ok(index) => {
+                    let words = merge(parts[index].words, part.words);
+                    grown |= std::mem::replace(&mut parts[index].words, words) != words;
+                }
+                Err(index) => {
+                    parts.insert(index, part);
+                    grown = true;
+                }
+            }
+        }
+        if grown { Value::Parts(parts.into()) } else { self.clone() }
+    }
+
+    /// Any of `words`, as computed from this.
+    pub fn scrambled(&self, words: Words, objects: &Objects) -> Value {
+        let origins = std::iter::once(None).chain(self.origins(objects).map(Some));
+        Value::Parts(origins.map(|origin| Part { origin, words }).collect())
+    }
+
+    pub fn wrapped(&self, ty: IntType, objects: &Objects) -> Value {
+        match *self {
+            _ if ty.bits == 64 => self.clone(),
+            Value::Const(word) if origin_of(word, objects).is_none() => Value::Const(ty.wrap(word)),
+            Value::Parts(ref parts) if parts.iter().all(|part| part.words.fits(ty)) => self.clone(),
+            _ => {
+                let wrap = |part: Part| {
+                    let erased = low_bits(ty.bits.into()) & REGION_BITS == 0 && part.is_plain_pointer();
+                    Part { origin: part.origin.filter(|_| !erased), words: part.words.wrapped(ty) }
+                };
+                Value::of(self.parts(objects).map(wrap).collect(), objects).unwrap_or_else(|| self.clone())
+            }
+        }
+    }
+
+    pub fn binary(op: BinOp, a: &Value, b: &Value, objects: &Objects) -> Value {
+        if let (&Value::Const(a), &Value::Const(b)) = (a, b) {
+            let (result, is_pointer) = (op.apply(a, b), |word| origin_of(word, objects).is_some());
+            if op.is_test() || is_pointer(result) || !(is_pointer(a) || is_pointer(b)) {
+                return Value::Const(result);
+            }
+        }
+        let coarse = |value: &Value| Part { origin: None, words: value.hull() };
+        let (left, right) = (a.parts(objects), b.parts(objects));
+        let counts = [left.clone().count(), right.clone().count()];
+        if counts[0] * counts[1] > FEW_PAIRS && !counts.contains(&1) {
+            let words = Words::binary(op, coarse(a).words, coarse(b).words);
+            return if op.is_test() { Value::number(words) } else { a.join(b, objects).scrambled(words, objects) };
+        }
+        let mut parts = Vec::new();
+        for (a, b) in left.flat_map(|a| right.clone().map(move |b| (a, b))) {
+            let words = Words::binary(op, a.words, b.words);
+            let origins = match (a.origin, b.origin) {
+                _ if op.is_test() => [None; 2],
+                (_, other) if a.is_erased(op, b) => [other.filter(|_| other != a.origin); 2],
+                (a, b) => [a.or(b), b.or(a)],
+            };
+            parts.extend(origins.map(|origin| Part { origin, words }));
+        }
+        Value::of(parts, objects).unwrap_or_else(|| Value::number(Words::ALL))
+    }
+
+    /// The bytes of the type from bit `shift` on.
+    pub fn extract(&self, shift: u32, ty: IntType, objects: &Objects) -> Value {
+        match shift {
+            0 => self.wrapped(ty, objects),
+            _ => Value::binary(BinOp::UShr, self, &Value::Const(shift.into()), objects).wrapped(ty, objects),
+        }
+    }
+
+    /// With `bits` bits from `shift` on replaced by the low bits of `piece`.
+    pub fn insert(&self, shift: u32, bits: u32, piece: &Value, objects: &Objects) -> Value {
+        if bits == 64 {
+            return piece.clone();
+        }
+        let rest = Value::binary(BinOp::BitAnd, self, &Value::Const(!(low_bits(bits) << shift) as Word), objects);
+        let piece = piece.wrapped(IntType::unsigned(bits as u8), objects);
+        let placed = Value::binary(BinOp::Shl, &piece, &Value::Const(shift.into()), objects);
+        Value::binary(BinOp::BitOr, &rest, &placed, objects)
+    }
+}
