@@ -17,8 +17,12 @@ struct Table {
 
 impl Table {
     fn read(name: &str) -> Option<Table> {
+        Table::read_from(name, "expected.tsv")
+    }
+
+    fn read_from(name: &str, table: &str) -> Option<Table> {
         let folder = in_corpus(name)?;
-        let mut reader = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("expected.tsv")).unwrap();
+        let mut reader = csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join(table)).unwrap();
         let rows: Vec<Row> = reader.deserialize().map(Result::unwrap).collect();
         assert!(!rows.is_empty());
         Some(Table { folder, rows })
@@ -90,33 +94,11 @@ fn c_programs_fail_or_are_proved() {
     }
 }
 
-/// The table holds herd7's answers, and herd7 lets these tests' `XCHG` write before it reads.
-/// Their own `forall` lists the states that x86 allows. `docs/litmus.md` has the argument.
-const ALWAYS_THOUGH_HERD_SAYS_SOMETIMES: [&str; 14] = [
-    "2+2W+mfence-rmw+po-rmw",
-    "2+2W+po+po-rmw",
-    "2+2W+po-rmws",
-    "LB+po+rmw-po",
-    "LB+rmw-po+po-rmw",
-    "LB+rmw-pos",
-    "MP+po+rmw-mfence",
-    "R+mfence-rmw+mfence",
-    "R+po-rmw+mfence",
-    "R+po-rmw+po",
-    "S+mfence-rmw+po-rmw",
-    "S+po+rmw-po",
-    "S+po-rmw+rmw-po",
-    "S+po-rmws",
-];
-
 fn litmus(engine: &str) {
     let Some(table) = Table::read("litmus") else { return };
     for model in ["tso", "sc"] {
         for (row, result) in table.ask(&["--engine", engine, "--mm", model]) {
-            let name = row["file"].strip_prefix("intel/").and_then(|name| name.strip_suffix(".litmus"));
-            let is_corrected = name.is_some_and(|name| ALWAYS_THOUGH_HERD_SAYS_SOMETIMES.contains(&name));
-            let (observation, condition) =
-                if is_corrected { ("Always", "Ok") } else { (&*row[model], &*row["tso_condition"]) };
+            let (observation, condition) = (&*row[model], &*row["tso_condition"]);
             assert_eq!(result["observation"], observation, "{model}: {result}");
             assert!(model == "sc" || result["condition"] == condition, "{result}");
             let dull = if result["formula"].as_str().unwrap().starts_with("forall") { "Always" } else { "Never" };
@@ -135,4 +117,16 @@ fn litmus_tests_on_the_lazy_engine() {
 #[test]
 fn litmus_tests_on_the_eager_engine() {
     litmus("eager");
+}
+
+#[test]
+fn mixed_size_litmus_tests_have_their_final_states() {
+    let Some(table) = Table::read_from("mixed", "states.tsv") else { return };
+    for (engine, model) in [("lazy", "tso"), ("eager", "tso"), ("auto", "sc")] {
+        for (row, result) in table.ask(&["--engine", engine, "--mm", model]) {
+            assert_eq!(result["states"].as_array().map(|states| states.len().to_string()), Some(row[model].clone()), "{result}");
+            let verdict = if result["observation"] == "Never" { "unreachable" } else { "reachable" };
+            assert_eq!(result["verdict"], verdict, "{engine}, {model}: {result}");
+        }
+    }
 }

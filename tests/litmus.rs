@@ -144,13 +144,13 @@ fn the_verdict_is_about_the_interesting_state() {
 
 #[test]
 fn a_list_is_answered_in_order_whatever_is_wrong_with_one_test() {
-    let scratch = Scratch::with("@all", "# first the refusals\narm.litmus\nmixed.litmus\nabsent.litmus\ngood.litmus\n");
+    let scratch = Scratch::with("@all", "# first the refusals\narm.litmus\nstream.litmus\nabsent.litmus\ngood.litmus\n");
     scratch.write("arm.litmus", "AArch64 MP\n{}\n P0 ;\n MOV W0,#1 ;\nexists (0:X0=1)\n");
-    scratch.write("mixed.litmus", table("X86_64 T {}", &["movb $1,(x)", "movl (x),%eax"], "exists (1:rax=1)"));
+    scratch.write("stream.litmus", table("X86_64 T {}", &["movnti %eax,(x)"], "exists (x=1)"));
     scratch.write("good.litmus", table("X86 T {}", &["MOV [x],$1"], "exists (x=1)"));
     let run = scratch.run(["--json", "--jobs", "3", "@all"]);
     let results = run.results();
-    for (result, cause) in results.iter().zip(["`AArch64` is not supported", "mixed-size", "cannot read"]) {
+    for (result, cause) in results.iter().zip(["`AArch64` is not supported", "non-temporal", "cannot read"]) {
         assert!(result["error"].as_str().unwrap().contains(cause), "{result}");
     }
     assert_eq!((run.code, &results[3]["observation"]), (2, &json!("Always")));

@@ -6,6 +6,7 @@ mod decode;
 mod list;
 mod litmus;
 mod recognise;
+mod x86;
 
 pub use decode::{decode, read};
 pub use list::inputs;

@@ -3,6 +3,7 @@
 //! [`text`] preprocesses and parses, [`check`] resolves names and types, [`lower`] makes a draft of
 //! each thread with its calls inlined, and [`link`] joins the drafts into a [`Program`].
 
+mod assembly;
 mod builtin;
 mod check;
 mod clang;

@@ -1,9 +1,9 @@
 //! Which addresses each access may touch: a small value-set analysis, per state for registers and for the
 //! whole run for memory. It follows both arms of every jump, so it may name more addresses than a run does.
 
-use super::lower::Lowered;
 use super::memory::Memory;
-use crate::program::{Command, Expr, RegId, Thread, Word};
+use crate::program::{BinOp, Command, Expr, RegId, Thread, Word};
+use crate::read::x86::Code;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
@@ -12,35 +12,41 @@ const MOST_VALUES: usize = 64;
 /// Register sets that may be handled before the analysis gives up.
 const BUDGET: usize = 2_000_000;
 
-/// `None` is any value.
-type Values = Option<Rc<BTreeSet<Word>>>;
+#[derive(Clone)]
+enum Values {
+    Few(Rc<BTreeSet<Word>>),
+    /// Any word with this many trailing zeros.
+    Aligned(u32),
+}
 
-#[derive(Clone, Default)]
+const ANY: Values = Values::Aligned(0);
+
 pub struct Reach {
+    pub bits: u8,
     pub addresses: BTreeSet<Word>,
-    /// Whether the access may touch other addresses too.
-    pub open: bool,
+    /// If the access may touch other addresses too, the number of trailing zeros that they all have.
+    pub open: Option<u32>,
 }
 
 /// For each thread, by transition.
-pub fn reaches(threads: &[Lowered], memory: &Memory) -> Vec<BTreeMap<usize, Reach>> {
-    let mut found: Vec<BTreeMap<usize, Reach>> =
-        threads.iter().map(|lowered| constant_reaches(&lowered.thread)).collect();
+pub fn reaches(threads: &[Code], memory: &Memory) -> Vec<BTreeMap<usize, Reach>> {
+    let mut found: Vec<BTreeMap<usize, Reach>> = threads.iter().map(|code| constant_reaches(code, memory)).collect();
     if found.iter().flat_map(BTreeMap::values).all(|reach| !reach.addresses.is_empty()) {
         return found;
     }
     let mut analysis = Analysis { memory, stored: BTreeMap::new(), anywhere: false, changed: true, work: 0 };
-    let mut states: Vec<_> = threads.iter().map(|lowered| initial_states(&lowered.thread)).collect();
+    let mut states: Vec<_> = threads.iter().map(|code| initial_states(&code.thread)).collect();
     while analysis.changed && analysis.work < BUDGET {
         analysis.changed = false;
-        for ((lowered, states), found) in threads.iter().zip(&mut states).zip(&mut found) {
-            analysis.pass(&lowered.thread, states, found);
+        for ((code, states), found) in threads.iter().zip(&mut states).zip(&mut found) {
+            analysis.pass(&code.thread, states, found);
         }
     }
     if analysis.work >= BUDGET {
-        for (lowered, found) in threads.iter().zip(&mut found) {
+        for (code, found) in threads.iter().zip(&mut found) {
             for (index, reach) in found {
-                reach.open = address_of(&lowered.thread.transitions[*index].command).and_then(Expr::as_const).is_none();
+                let address = address_of(&code.thread.transitions[*index].command);
+                reach.open = address.and_then(Expr::as_const).is_none().then_some(0);
             }
         }
     }
@@ -54,10 +60,13 @@ fn address_of(command: &Command) -> Option<&Expr> {
     }
 }
 
-fn constant_reaches(thread: &Thread) -> BTreeMap<usize, Reach> {
-    let addresses = thread.transitions.iter().map(|transition| address_of(&transition.command));
-    let reach = |address: &Expr| Reach { addresses: address.as_const().into_iter().collect(), open: false };
-    addresses.enumerate().filter_map(|(index, address)| Some((index, reach(address?)))).collect()
+fn constant_reaches(code: &Code, memory: &Memory) -> BTreeMap<usize, Reach> {
+    let reaches = code.accesses.iter().map(|access| {
+        let address = address_of(&code.thread.transition(access.transition).command).and_then(Expr::as_const);
+        let bits = access.bits.min(memory.arch.bits());
+        (access.transition.index(), Reach { bits, addresses: address.into_iter().collect(), open: None })
+    });
+    reaches.collect()
 }
 
 /// The registers at each state, or `None` while it has not been reached.
@@ -68,25 +77,48 @@ fn initial_states(thread: &Thread) -> Vec<Option<Vec<Values>>> {
 }
 
 fn only(word: Word) -> Values {
-    Some(Rc::new(BTreeSet::from([word])))
+    Values::Few(Rc::new(BTreeSet::from([word])))
+}
+
+impl Values {
+    fn trailing_zeros(&self) -> u32 {
+        match self {
+            Values::Few(words) => words.iter().fold(0, |all, word| all | word).trailing_zeros(),
+            Values::Aligned(zeros) => *zeros,
+        }
+    }
 }
 
 /// Adds `more` to `values`, and tells whether that changed them.
 fn absorb(values: &mut Values, more: &Values) -> bool {
+    use Values::{Aligned, Few};
     match (&mut *values, more) {
-        (None, _) => return false,
-        (Some(known), Some(more)) if Rc::ptr_eq(known, more) || more.is_subset(known) => return false,
-        (Some(known), Some(more)) if known.union(more).count() <= MOST_VALUES => {
-            Rc::make_mut(known).extend(more.iter())
-        }
-        _ => *values = None,
+        (Aligned(zeros), _) if *zeros <= more.trailing_zeros() => return false,
+        (Few(known), Few(more)) if Rc::ptr_eq(known, more) || more.is_subset(known) => return false,
+        (Few(known), Few(more)) if known.union(more).count() <= MOST_VALUES => Rc::make_mut(known).extend(more.iter()),
+        _ => *values = Aligned(values.trailing_zeros().min(more.trailing_zeros())),
     }
     true
 }
 
+fn trailing_zeros(expr: &Expr, registers: &[Values]) -> u32 {
+    let zeros = |operand| trailing_zeros(operand, registers);
+    match expr {
+        Expr::Const(word) => word.trailing_zeros(),
+        Expr::Reg(reg) => registers[reg.index()].trailing_zeros(),
+        Expr::Cast(_, operand) => zeros(operand),
+        Expr::Binary(BinOp::Add | BinOp::Sub | BinOp::BitOr | BinOp::BitXor, a, b) => zeros(a).min(zeros(b)),
+        Expr::Binary(BinOp::BitAnd, a, b) => zeros(a).max(zeros(b)),
+        Expr::Binary(BinOp::Mul, a, b) => (zeros(a) + zeros(b)).min(64),
+        Expr::Binary(BinOp::Shl, a, b) => (zeros(a) + b.as_const().map_or(0, |count| count as u32 % 64)).min(64),
+        _ => 0,
+    }
+}
+
 struct Analysis<'a> {
     memory: &'a Memory,
-    stored: BTreeMap<Word, Values>,
+    /// By address and size.
+    stored: BTreeMap<(Word, u8), Values>,
     /// Whether some store's address is unknown.
     anywhere: bool,
     changed: bool,
@@ -112,46 +144,71 @@ impl Analysis<'_> {
     }
 
     fn run(&mut self, command: &Command, registers: &mut [Values], reach: Option<&mut Reach>) {
-        let addresses = address_of(command).and_then(|address| self.evaluate(address, registers));
-        if let Some(reach) = reach {
-            reach.open |= addresses.is_none();
-            reach.addresses.extend(addresses.iter().flat_map(|addresses| addresses.iter()));
-        }
-        match (command, addresses) {
-            (Command::Assign { reg, value }, _) => registers[reg.index()] = self.evaluate(value, registers),
-            (Command::Load { reg, .. }, Some(addresses)) if !self.anywhere => {
-                let mut loaded = Some(Rc::default());
-                addresses.iter().for_each(|&address| _ = absorb(&mut loaded, self.cell(address)));
-                registers[reg.index()] = loaded;
+        if let Command::Assign { reg, value } = command {
+            registers[reg.index()] = self.evaluate(value, registers);
+        } else if let (Some(address), Some(reach)) = (address_of(command), reach) {
+            match self.evaluate(address, registers) {
+                Values::Few(addresses) => reach.addresses.extend(addresses.iter()),
+                Values::Aligned(zeros) => reach.open = Some(reach.open.map_or(zeros, |known| known.min(zeros))),
             }
-            (Command::Load { reg, .. }, _) => registers[reg.index()] = None,
-            (Command::Store { value, .. }, Some(addresses)) => {
-                let values = self.evaluate(value, registers);
-                addresses.iter().for_each(|&address| self.changed |= absorb(self.cell(address), &values));
-            }
-            (Command::Store { .. }, None) => self.changed |= !std::mem::replace(&mut self.anywhere, true),
-            _ => {}
+            self.access(command, reach, registers);
+        } else if let Some(reg) = command.target() {
+            registers[reg.index()] = ANY;
         }
     }
 
-    fn cell(&mut self, address: Word) -> &mut Values {
-        self.work += 1;
-        self.stored.entry(address).or_insert_with(|| only(self.memory.initial.get(&address).copied().unwrap_or(0)))
+    fn access(&mut self, command: &Command, reach: &Reach, registers: &mut [Values]) {
+        self.work += reach.addresses.len();
+        match (command, reach.open) {
+            (Command::Load { reg, .. }, None) if !self.anywhere => {
+                let mut loaded = Values::Few(Rc::default());
+                reach.addresses.iter().for_each(|&address| _ = absorb(&mut loaded, &self.load(address, reach.bits)));
+                registers[reg.index()] = loaded;
+            }
+            (Command::Load { reg, .. }, _) => registers[reg.index()] = ANY,
+            (Command::Store { value, .. }, None) => {
+                let values = self.evaluate(value, registers);
+                for &address in &reach.addresses {
+                    let known = self.stored.entry((address, reach.bits)).or_insert(Values::Few(Rc::default()));
+                    self.changed |= absorb(known, &values);
+                }
+            }
+            _ => self.changed |= !std::mem::replace(&mut self.anywhere, true),
+        }
+    }
+
+    /// Bytes that a store of another size or start has written are not followed.
+    fn load(&self, address: Word, bits: u8) -> Values {
+        let mut loaded = only(self.memory.initial(address, bits));
+        let end = |start: Word, bits: u8| start.saturating_add(Word::from(bits / 8));
+        for (&(start, size), values) in self.stored.range((address.saturating_sub(7), 0)..(end(address, bits), 0)) {
+            if end(start, size) > address {
+                absorb(&mut loaded, if (start, size) == (address, bits) { values } else { &ANY });
+            }
+        }
+        loaded
+    }
+
+    fn evaluate(&mut self, expr: &Expr, registers: &[Values]) -> Values {
+        let words = self.enumerate(expr, registers);
+        words.map_or_else(|| Values::Aligned(trailing_zeros(expr, registers)), |words| Values::Few(Rc::new(words)))
     }
 
     /// Tries each combination of the operands' values.
-    fn evaluate(&mut self, expr: &Expr, registers: &[Values]) -> Values {
+    fn enumerate(&mut self, expr: &Expr, registers: &[Values]) -> Option<BTreeSet<Word>> {
         let mut operands = BTreeSet::new();
         expr.for_each_register(&mut |reg| _ = operands.insert(reg));
         let mut choices: Vec<BTreeMap<RegId, Word>> = vec![BTreeMap::new()];
         for reg in operands {
-            let values =
-                registers[reg.index()].as_ref().filter(|values| values.len() * choices.len() <= 4 * MOST_VALUES)?;
+            let values = match &registers[reg.index()] {
+                Values::Few(values) if values.len() * choices.len() <= 4 * MOST_VALUES => values,
+                _ => return None,
+            };
             let with = |choice: &BTreeMap<_, _>, value| choice.clone().into_iter().chain([(reg, value)]).collect();
             choices = choices.iter().flat_map(|choice| values.iter().map(move |&value| with(choice, value))).collect();
         }
         self.work += 4 * choices.len();
         let results: BTreeSet<Word> = choices.iter().map(|choice| expr.eval(&|reg| choice[&reg])).collect();
-        (results.len() <= MOST_VALUES).then(|| Rc::new(results))
+        (results.len() <= MOST_VALUES).then_some(results)
     }
 }

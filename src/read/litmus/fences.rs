@@ -1,8 +1,8 @@
 //! Writing fences into a test's text, which otherwise stays as it is.
 
-use super::register::Arch;
 use super::syntax::{Instruction, Test};
 use crate::program::Site;
+use crate::read::x86::Arch;
 use std::collections::BTreeMap;
 
 /// The place before an instruction, and after its labels.

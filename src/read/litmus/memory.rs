@@ -1,10 +1,9 @@
 //! The test's locations: their addresses, types and initial values.
 
-use super::register::Arch;
-use super::sizes::Widths;
-use super::syntax::{At, Declaration, Fault, Operand, Operation, Place, Test, Value, fits};
+use super::syntax::{At, Declaration, Fault, Place, Test};
 use crate::program::limits::Limits;
-use crate::program::{Cell, IntType, Word};
+use crate::program::{IntType, Word};
+use crate::read::x86::{Arch, Context, Operand, Operation, Value, fits};
 use std::collections::BTreeMap;
 
 /// Far from any number that a test is likely to compute, and within 31 bits so that `EAX` can hold it.
@@ -24,6 +23,8 @@ pub struct Location {
     pub length: Option<usize>,
     /// Whether its address is used as a value. If not, a number that equals the address is just a number.
     pub escapes: bool,
+    /// Whether some operand adds a register to its address.
+    pub indexed: bool,
 }
 
 #[derive(Clone)]
@@ -32,7 +33,7 @@ pub struct Memory {
     /// In the order of their names, which is also that of their addresses.
     pub locations: Vec<Location>,
     /// The values that the test states, by address.
-    pub initial: BTreeMap<Word, Word>,
+    initial: BTreeMap<Word, Word>,
     /// The size of the first access to each location that states one.
     stated_bits: BTreeMap<String, u8>,
 }
@@ -52,19 +53,17 @@ impl Location {
     }
 
     /// The address of each element.
-    pub fn cells(&self) -> impl Iterator<Item = Word> + use<> {
+    pub fn elements(&self) -> impl Iterator<Item = Word> + use<> {
         (self.address..self.end()).step_by(self.stride() as usize)
     }
 
-    pub fn is_cell(&self, address: Word) -> bool {
-        address < self.end() && (address - self.address) % self.stride() == 0
-    }
-
-    pub fn cell_name(&self, address: Word) -> String {
-        match self.length {
-            Some(_) => format!("{}[{}]", self.name, (address - self.address) / self.stride()),
-            None => self.name.clone(),
-        }
+    /// `x`, `t[1]`, or `x+4` for an address inside one of these.
+    pub fn name_at(&self, address: Word) -> String {
+        let (name, offset) = match (self.length, address - self.address) {
+            (Some(_), offset) => (format!("{}[{}]", self.name, offset / self.stride()), offset % self.stride()),
+            (None, offset) => (self.name.clone(), offset),
+        };
+        if offset == 0 { name } else { format!("{name}+{offset}") }
     }
 }
 
@@ -117,15 +116,22 @@ impl Memory {
         Some(&self.locations[index]).filter(|location| address < location.end() + GAP / 2)
     }
 
-    pub fn word(&self, value: &Value) -> Word {
-        value.number.wrapping_add(value.location.as_ref().map_or(0, |name| self.named(name).address))
+    /// What a load of that size finds at first. A location that is no array is as wide as its accesses.
+    pub fn initial(&self, address: Word, bits: u8) -> Word {
+        let byte = |address: Word| {
+            let (&start, word) = self.initial.range(..=address).next_back()?;
+            let size = self.near(start).filter(|location| location.length.is_some()).map_or(8, Location::stride);
+            (address - start < size).then(|| word >> (8 * (address - start)) & 0xff)
+        };
+        let placed = |offset: Word| byte(address.wrapping_add(offset)).unwrap_or(0) << (8 * offset);
+        self.arch.held_as(bits).wrap((0..Word::from(bits / 8)).map(placed).fold(0, |word, byte| word | byte))
     }
 
-    /// The cells of a place in memory.
+    /// The elements of a place in memory.
     pub fn addresses(&self, at: At, place: &Place) -> Result<Vec<Word>, Fault> {
         match place {
             Place::Register(..) => Ok(Vec::new()),
-            Place::Location(name) => Ok(self.named(name).cells().collect()),
+            Place::Location(name) => Ok(self.named(name).elements().collect()),
             Place::Element(name, index) => match self.named(name) {
                 array if array.length.is_some_and(|length| *index < length) => {
                     Ok(vec![array.address + *index as Word * array.stride()])
@@ -134,9 +140,19 @@ impl Memory {
             },
         }
     }
+}
 
-    /// The size of an access that does not state one, such as `inc (x)`: what the location is otherwise taken for.
-    pub fn usual_bits(&self, operand: &Operand) -> u8 {
+impl Context for Memory {
+    fn arch(&self) -> Arch {
+        self.arch
+    }
+
+    fn word(&self, value: &Value) -> Word {
+        value.number.wrapping_add(value.location.as_ref().map_or(0, |name| self.named(name).address))
+    }
+
+    /// What the location is otherwise taken for.
+    fn usual_bits(&self, operand: &Operand) -> u8 {
         let own = operand.location().filter(|_| operand.is_memory()).and_then(|name| {
             let declared = self.named(name).declared.map(|ty| ty.bits);
             // Under X86, `MOV [x],$1` is by convention a move of 32 bits, whatever else is done to `x`.
@@ -146,16 +162,8 @@ impl Memory {
         own.or(indirect.filter(|_| self.arch == Arch::X86_64)).unwrap_or(32).min(self.arch.bits())
     }
 
-    pub fn cells(&self, widths: &Widths) -> BTreeMap<Word, Cell> {
-        let cell = |location: &Location, address: Word| {
-            let ty = self.arch.held_as(widths.get(&address).copied().unwrap_or(location.ty().bits));
-            let initial = ty.wrap(self.initial.get(&address).copied().unwrap_or(0));
-            (address, Cell { name: location.cell_name(address), initial: Some(initial), ty })
-        };
-        self.locations
-            .iter()
-            .flat_map(|location| location.cells().map(move |address| cell(location, address)))
-            .collect()
+    fn shows_idle_stores(&self) -> bool {
+        true
     }
 }
 
@@ -164,7 +172,15 @@ fn mentioned(test: &Test) -> BTreeMap<String, Location> {
     let mut named = BTreeMap::new();
     let mut mention = |at: At, name: Option<&str>, escapes: bool| {
         if let Some(name) = name {
-            let new = || Location { name: name.to_owned(), at, address: 0, declared: None, length: None, escapes };
+            let new = || Location {
+                name: name.to_owned(),
+                at,
+                address: 0,
+                declared: None,
+                length: None,
+                escapes,
+                indexed: false,
+            };
             named.entry(name.to_owned()).or_insert_with(new).escapes |= escapes;
         }
     };
@@ -173,14 +189,20 @@ fn mentioned(test: &Test) -> BTreeMap<String, Location> {
         entry.values.iter().for_each(|value| mention(entry.at, value.location.as_deref(), true));
     }
     for instruction in test.instructions() {
-        let takes_address = matches!(instruction.operation, Operation::LoadAddress(..));
-        for operand in instruction.operation.operands() {
+        let takes_address = matches!(instruction.code.operation, Operation::LoadAddress(..));
+        for operand in instruction.code.operation.operands() {
             mention(instruction.at, operand.location(), takes_address || !operand.is_memory());
         }
     }
     test.observed().for_each(|(at, place)| mention(at, place.location(), false));
     for atom in test.atoms() {
         atom.values().iter().for_each(|value| mention(atom.at, value.location.as_deref(), false));
+    }
+    let operands = test.instructions().flat_map(|instruction| instruction.code.operation.operands());
+    for operand in operands.filter(|operand| !operand.registers().is_empty()) {
+        if let Some(location) = operand.location().and_then(|name| named.get_mut(name)) {
+            location.indexed = true;
+        }
     }
     named
 }
@@ -206,13 +228,13 @@ fn assign_addresses(locations: &mut [Location], limits: &Limits) -> Result<(), F
 fn stated_bits(test: &Test) -> BTreeMap<String, u8> {
     let mut stated = BTreeMap::new();
     for instruction in test.instructions() {
-        let bits = match &instruction.operation {
+        let bits = match &instruction.code.operation {
             Operation::LoadAddress(..) => None,
             Operation::Extend { from_bits, .. } => *from_bits,
-            _ => instruction.stated_bits(),
+            _ => instruction.code.stated_bits(),
         };
         let Some(bits) = bits else { continue };
-        for operand in instruction.operation.operands().iter().filter(|operand| operand.is_memory()) {
+        for operand in instruction.code.operation.operands().iter().filter(|operand| operand.is_memory()) {
             stated.entry(operand.location().unwrap_or("").to_owned()).or_insert(bits);
         }
     }

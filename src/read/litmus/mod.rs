@@ -1,7 +1,7 @@
 //! The litmus front end: herd's `X86` and `X86_64` tests.
 //!
 //! [`parse`](mod@parse) reads the text into a [`syntax::Test`], [`memory`] gives its locations addresses,
-//! [`lower`] turns each column into a thread, [`sizes`] refuses mixed-size accesses, and [`question`] makes
+//! [`lower`] turns each column into a thread, [`sizes`] divides memory into cells, and [`question`] makes
 //! the goal and words the answer as herd does.
 
 mod addresses;
@@ -10,7 +10,6 @@ mod lower;
 mod memory;
 mod parse;
 mod question;
-mod register;
 mod sizes;
 mod syntax;
 #[cfg(test)]
@@ -49,12 +48,12 @@ impl Litmus {
         let test = parse::test(file, &options.limits)?;
         let memory = Memory::new(&test, &options.limits)?;
         let mut threads = lower::threads(&test, &memory, &file.text, &options.limits)?;
-        let widths = sizes::check(&threads, &memory)?;
-        let question = Question::new(&test, &memory, &mut threads)?;
-        let warnings = warnings::find(&test, &memory, &threads, &widths);
+        let layout = sizes::divide(&test, &memory, &mut threads)?;
+        let question = Question::new(&test, &layout, &mut threads)?;
+        let warnings = warnings::find(&test, &layout, &threads);
         let program = Program {
-            threads: threads.into_iter().map(|lowered| lowered.thread).collect(),
-            memory: memory.cells(&widths),
+            threads: threads.into_iter().map(|code| code.thread).collect(),
+            memory: layout.cells(),
             goal: question.as_ref().map_or(Goal::None, |question| Goal::Final(question.goal())),
             files: vec![file.clone()],
             hangs: options.hangs,

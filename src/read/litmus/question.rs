@@ -1,10 +1,11 @@
 //! The test's question: as a goal for the engines, and answered in herd's words.
 
-use super::lower::{Lowered, part_of};
 use super::memory::Memory;
-use super::syntax::{At, Atom, Comparand, Fault, Formula, Place, Quantifier, Test, Value};
+use super::sizes::Layout;
+use super::syntax::{At, Atom, Comparand, Fault, Formula, Place, Quantifier, Test};
 use crate::program::{BinOp, Condition, Expr, IntType, Observable, RegId, ThreadId, Word};
 use crate::program::{Summary, Survey};
+use crate::read::x86::{Code, Context, Value, part_of};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// In the expressions, register `i` stands for `observed[i]`.
@@ -48,14 +49,14 @@ pub fn type_of(place: &Place, declared: &BTreeMap<&Place, IntType>, memory: &Mem
 
 impl Question {
     /// `None` for a test with neither a formula nor `locations`.
-    pub fn new(test: &Test, memory: &Memory, threads: &mut [Lowered]) -> Result<Option<Question>, Fault> {
+    pub fn new(test: &Test, layout: &Layout, threads: &mut [Code]) -> Result<Option<Question>, Fault> {
         let truth = Formula::And(Vec::new());
         let (quantifier, formula) = match &test.claim {
             Some((quantifier, formula)) => (*quantifier, formula),
             None if test.locations.is_empty() => return Ok(None),
             None => (Quantifier::Forall, &truth),
         };
-        let views = Views::new(test, memory, threads)?;
+        let views = Views::new(test, layout, threads)?;
         let listed = test.locations.iter().map(|entry| &entry.place);
         let compared = formula.atoms().into_iter().flat_map(Atom::places).map(|(_, place)| place);
         let shown: BTreeSet<&Place> = listed.chain(compared).collect();
@@ -67,7 +68,7 @@ impl Question {
             text: views.describe(formula, Binding::Loosest),
             shown: shown.into_iter().map(|place| views.by_place[place].clone()).collect(),
             observed: views.observed,
-            memory: memory.clone(),
+            memory: layout.memory.clone(),
         }))
     }
 
@@ -169,7 +170,8 @@ struct Views<'a> {
 }
 
 impl<'a> Views<'a> {
-    fn new(test: &'a Test, memory: &'a Memory, threads: &mut [Lowered]) -> Result<Views<'a>, Fault> {
+    fn new(test: &'a Test, layout: &Layout<'a>, threads: &mut [Code]) -> Result<Views<'a>, Fault> {
+        let memory = layout.memory;
         let declared = register_types(test);
         let mut views = Views { memory, by_place: BTreeMap::new(), observed: Vec::new() };
         let mut slots = BTreeMap::new();
@@ -182,8 +184,9 @@ impl<'a> Views<'a> {
         let places: BTreeMap<&Place, At> = test.observed().map(|(at, place)| (place, at)).collect();
         for (place, at) in places {
             let is_array = matches!(place, Place::Location(name) if memory.named(name).length.is_some());
-            let mut elements: Vec<_> =
-                memory.addresses(at, place)?.into_iter().map(Observable::Memory).map(&mut slot).collect();
+            let ty = type_of(place, &declared, memory);
+            let mut content = |address| layout.content(address, ty.bits, |cell| slot(Observable::Memory(cell)));
+            let mut elements: Vec<_> = memory.addresses(at, place)?.into_iter().map(&mut content).collect();
             let name = match place {
                 Place::Register(number, register) => {
                     let index = test.columns.iter().take_while(|column| column.number != *number).count();
@@ -195,7 +198,6 @@ impl<'a> Views<'a> {
                 Place::Location(name) => format!("[{name}]"),
                 Place::Element(name, index) => format!("{name}[{index}]"),
             };
-            let ty = type_of(place, &declared, memory);
             let elements = elements.into_iter().map(|element| Expr::cast(ty, element)).collect();
             views.by_place.insert(place, View { name, ty, is_array, elements });
         }

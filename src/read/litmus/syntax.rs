@@ -1,8 +1,8 @@
-//! A litmus test as it is written, with the two assembly syntaxes made one.
+//! A litmus test as it is written.
 
-use super::register::{Arch, Flag, Register, Whole};
 use crate::program::error::Diagnostic;
-use crate::program::{IntType, SourceFile, Word};
+use crate::program::{IntType, SourceFile};
+use crate::read::x86::{self, Arch, Register, Value, Whole};
 
 /// A place in the text, as the number of bytes from there to the end: all that a parser of the rest knows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,13 +67,6 @@ pub enum Place {
     Element(String, usize),
 }
 
-/// A number, plus the address of a location if one is named.
-#[derive(Clone, Debug, Default)]
-pub struct Value {
-    pub location: Option<String>,
-    pub number: Word,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantifier {
     Exists,
@@ -121,88 +114,7 @@ pub struct Instruction {
     pub row: At,
     /// Where its cell begins, which is at a label if it has any.
     pub cell: At,
-    pub locked: bool,
-    /// The operand size, where a suffix or `PTR` states it.
-    pub bits: Option<u8>,
-    pub operation: Operation,
-}
-
-/// Destinations come first.
-pub enum Operation {
-    Move(Operand, Operand),
-    /// `MOVZX` and `MOVSX`, with the source's size where it is stated.
-    Extend {
-        to: Register,
-        from: Operand,
-        from_bits: Option<u8>,
-        signed: bool,
-    },
-    LoadAddress(Register, Address),
-    MoveIf(Check, Register, Operand),
-    SetIf(Check, Operand),
-    /// An operator of one operand has the constant that it implies as its second.
-    Compute(Operator, Operand, Operand),
-    Exchange(Operand, Operand),
-    ExchangeAdd(Operand, Register),
-    CompareExchange(Operand, Register),
-    Jump(Option<Check>, String),
-    Return,
-    Fence,
-    /// An instruction, by name, that changes nothing under TSO.
-    Inert(&'static str),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
-    Add,
-    AddWithCarry,
-    Subtract,
-    SubtractWithBorrow,
-    Compare,
-    Increment,
-    Decrement,
-    Negate,
-    Not,
-    And,
-    Or,
-    Xor,
-    Test,
-    ShiftLeft,
-    ShiftRight,
-    ShiftRightSigned,
-    BitTest,
-    BitSet,
-    BitReset,
-    BitComplement,
-}
-
-/// A condition code.
-#[derive(Clone, Copy, Debug)]
-pub struct Check {
-    pub relation: Relation,
-    pub negated: bool,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Relation {
-    Flag(Flag),
-    BelowOrEqual,
-    Less,
-    LessOrEqual,
-}
-
-#[derive(Clone, Debug)]
-pub enum Operand {
-    Register(Register),
-    Immediate(Value),
-    Memory(Address),
-}
-
-/// The sum of a constant and of registers, each times its scale.
-#[derive(Clone, Debug, Default)]
-pub struct Address {
-    pub constant: Value,
-    pub registers: Vec<(Register, Word)>,
+    pub code: x86::Instruction,
 }
 
 impl Test {
@@ -271,85 +183,4 @@ impl Place {
             _ => None,
         }
     }
-}
-
-impl Operation {
-    /// The explicit operands, destination first.
-    pub fn operands(&self) -> Vec<Operand> {
-        let register = |register: &Register| Operand::Register(register.clone());
-        match self {
-            Operation::Move(to, from) | Operation::Compute(_, to, from) | Operation::Exchange(to, from) => {
-                vec![to.clone(), from.clone()]
-            }
-            Operation::Extend { to, from, .. } | Operation::MoveIf(_, to, from) => vec![register(to), from.clone()],
-            Operation::LoadAddress(to, address) => vec![register(to), Operand::Memory(address.clone())],
-            Operation::ExchangeAdd(to, from) | Operation::CompareExchange(to, from) => vec![to.clone(), register(from)],
-            Operation::SetIf(_, to) => vec![to.clone()],
-            Operation::Jump(..) | Operation::Return | Operation::Fence | Operation::Inert(_) => Vec::new(),
-        }
-    }
-}
-
-impl Instruction {
-    /// The operand size that a suffix or a register gives. A shift's count says nothing about it.
-    pub fn stated_bits(&self) -> Option<u8> {
-        let counted =
-            if matches!(self.operation, Operation::Compute(operator, ..) if operator.is_shift()) { 1 } else { 2 };
-        self.bits.or_else(|| self.operation.operands().iter().take(counted).find_map(Operand::register_bits))
-    }
-}
-
-impl Operator {
-    pub fn is_shift(self) -> bool {
-        matches!(self, Operator::ShiftLeft | Operator::ShiftRight | Operator::ShiftRightSigned)
-    }
-
-    pub fn is_bit_test(self) -> bool {
-        matches!(self, Operator::BitTest | Operator::BitSet | Operator::BitReset | Operator::BitComplement)
-    }
-
-    /// Whether it does more than set flags.
-    pub fn writes(self) -> bool {
-        !matches!(self, Operator::Compare | Operator::Test | Operator::BitTest)
-    }
-}
-
-impl Operand {
-    pub fn is_memory(&self) -> bool {
-        matches!(self, Operand::Memory(_))
-    }
-
-    /// A symbolic register takes the size of whatever it is used with.
-    pub fn register_bits(&self) -> Option<u8> {
-        match self {
-            Operand::Register(Register { whole: Whole::General(_), bits, .. }) => Some(*bits),
-            _ => None,
-        }
-    }
-
-    pub fn registers(&self) -> Vec<&Register> {
-        match self {
-            Operand::Register(register) => vec![register],
-            Operand::Immediate(_) => Vec::new(),
-            Operand::Memory(address) => address.registers.iter().map(|(register, _)| register).collect(),
-        }
-    }
-
-    pub fn location(&self) -> Option<&str> {
-        match self {
-            Operand::Register(_) => None,
-            Operand::Immediate(value) | Operand::Memory(Address { constant: value, .. }) => value.location.as_deref(),
-        }
-    }
-}
-
-impl Value {
-    pub fn number(number: Word) -> Value {
-        Value { location: None, number }
-    }
-}
-
-/// Whether `number` can be written in `bits` bits, as signed or as unsigned.
-pub fn fits(number: Word, bits: u8) -> bool {
-    IntType::signed(bits).wrap(number) == number || IntType::unsigned(bits).wrap(number) == number
 }

@@ -1,21 +1,20 @@
 //! Slips that make a test's answer dull.
 
-use super::lower::Lowered;
 use super::memory::Memory;
 use super::question::{register_types, type_of};
-use super::register::Whole;
-use super::sizes::Widths;
-use super::syntax::{At, Atom, Column, Fault, Place, Test, fits};
+use super::sizes::Layout;
+use super::syntax::{At, Atom, Column, Fault, Place, Test};
 use crate::program::{RegId, Thread};
+use crate::read::x86::{Code, Register, Whole, fits};
 use std::collections::BTreeSet;
 
 /// Each costs a search for a similar name, and nobody reads more.
 const MOST_WARNINGS: usize = 20;
 
-pub fn find(test: &Test, memory: &Memory, threads: &[Lowered], widths: &Widths) -> Vec<Fault> {
-    let uses: Vec<_> =
-        test.columns.iter().zip(threads).map(|(column, lowered)| Uses::new(test, column, lowered)).collect();
-    let facts = Facts { test, memory, widths, uses };
+pub fn find(test: &Test, layout: &Layout, threads: &[Code]) -> Vec<Fault> {
+    let memory = layout.memory;
+    let uses: Vec<_> = test.columns.iter().zip(threads).map(|(column, code)| Uses::new(test, column, code)).collect();
+    let facts = Facts { test, memory, layout, uses };
     let atoms = test.atoms();
     let mut seen = BTreeSet::new();
     let places = atoms.iter().copied().flat_map(Atom::places).filter(|&(_, place)| seen.insert(place));
@@ -50,20 +49,20 @@ pub fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Strin
 /// What a thread does with its registers.
 struct Uses<'a> {
     column: &'a Column,
-    lowered: &'a Lowered,
+    code: &'a Code,
     /// By an instruction or by the initial state.
     set: BTreeSet<&'a Whole>,
 }
 
 impl<'a> Uses<'a> {
-    fn new(test: &'a Test, column: &'a Column, lowered: &'a Lowered) -> Uses<'a> {
-        let transitions = &lowered.thread.transitions;
+    fn new(test: &'a Test, column: &'a Column, code: &'a Code) -> Uses<'a> {
+        let transitions = &code.thread.transitions;
         let targets: BTreeSet<RegId> =
             transitions.iter().filter_map(|transition| transition.command.target()).collect();
-        let written = lowered.registers.iter().filter(|(_, reg)| targets.contains(reg)).map(|(whole, _)| whole);
+        let written = code.registers.iter().filter(|(_, reg)| targets.contains(reg)).map(|(whole, _)| whole);
         let given = test.declarations.iter().filter(|entry| !entry.values.is_empty());
         let given = given.filter_map(|entry| entry.place.register_of(column.number));
-        Uses { column, lowered, set: written.chain(given).collect() }
+        Uses { column, code, set: written.chain(given).collect() }
     }
 
     fn similar(&self, name: &str, test: &Test) -> String {
@@ -72,7 +71,7 @@ impl<'a> Uses<'a> {
     }
 
     fn slips(&self, test: &Test) -> Vec<Fault> {
-        let thread = &self.lowered.thread;
+        let thread = &self.code.thread;
         let mut slips = Vec::new();
         if !can_finish(thread) {
             let message = format!("{} can never reach its end, so the test has no final state", thread.name);
@@ -80,7 +79,7 @@ impl<'a> Uses<'a> {
         }
         let mut reported = BTreeSet::new();
         for instruction in &self.column.instructions {
-            for register in instruction.operation.operands().iter().flat_map(|operand| operand.registers()) {
+            for register in instruction.code.operation.operands().iter().flat_map(|operand| operand.registers()) {
                 if !self.set.contains(&register.whole)
                     && slips.len() < MOST_WARNINGS
                     && reported.insert(register.whole.clone())
@@ -110,7 +109,7 @@ fn can_finish(thread: &Thread) -> bool {
 struct Facts<'a> {
     test: &'a Test,
     memory: &'a Memory,
-    widths: &'a Widths,
+    layout: &'a Layout<'a>,
     uses: Vec<Uses<'a>>,
 }
 
@@ -127,15 +126,12 @@ impl Facts<'_> {
                 format!("P{thread} never sets {name}, so it is always 0{}", uses.similar(&name, self.test))
             }
             Place::Location(name) | Place::Element(name, _) => {
-                let accessed = |name: &&str| {
-                    let location = self.memory.named(name);
-                    self.widths.range(location.address..location.end()).next().is_some()
-                };
+                let accessed = |name: &&str| self.layout.is_accessed(self.memory.named(name));
                 if accessed(&name.as_str()) {
                     return None;
                 }
                 let others = self.memory.locations.iter().map(|location| location.name.as_str()).filter(accessed);
-                let advice = match super::register::Register::general(name, self.test.arch) {
+                let advice = match Register::general(name, self.test.arch) {
                     Some(_) => format!("; a register needs its thread, as in `0:{name}`"),
                     None => suggestion(name, others),
                 };

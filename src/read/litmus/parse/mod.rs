@@ -2,15 +2,14 @@
 
 mod formula;
 mod instruction;
-mod mnemonic;
 mod operand;
 mod state;
 mod token;
 
-use super::register::Arch;
 use super::syntax::{At, CodeLabel, Column, Fault, Test};
 use crate::program::SourceFile;
 use crate::program::limits::Limits;
+use crate::read::x86::Arch;
 use nom::Parser;
 use nom::branch::alt;
 use nom::bytes::complete::{tag, take_till, take_till1, take_until, take_while1};

@@ -2,8 +2,7 @@
 
 use super::token::{Parsed, expect, keyword, mark, name, number, refuse};
 use crate::program::Word;
-use crate::read::litmus::register::{Arch, Register, Whole};
-use crate::read::litmus::syntax::{Address, Operand, Value};
+use crate::read::x86::{Address, Arch, Operand, Register, Value, Whole};
 use nom::Parser;
 use nom::branch::alt;
 use nom::character::complete::char;

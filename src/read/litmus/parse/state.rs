@@ -3,8 +3,8 @@
 use super::Grammar;
 use super::token::{Parsed, expect, keyword, mark, name, number, refuse, thread_number};
 use crate::program::IntType;
-use crate::read::litmus::register::{Arch, Register, Whole};
-use crate::read::litmus::syntax::{At, Column, Comparand, Declaration, Fault, Formula, Place, Test, Value};
+use crate::read::litmus::syntax::{At, Column, Comparand, Declaration, Fault, Formula, Place, Test};
+use crate::read::x86::{Arch, Register, Value, Whole};
 use nom::Parser;
 use nom::branch::alt;
 use nom::character::complete::{char, satisfy};
@@ -153,7 +153,7 @@ fn named_type(name: &str, arch: Arch) -> Option<IntType> {
 fn users(columns: &[Column]) -> BTreeMap<Whole, Vec<u32>> {
     let mut users: BTreeMap<Whole, Vec<u32>> = BTreeMap::new();
     for column in columns {
-        for operand in column.instructions.iter().flat_map(|instruction| instruction.operation.operands()) {
+        for operand in column.instructions.iter().flat_map(|instruction| instruction.code.operation.operands()) {
             for register in operand.registers() {
                 let threads = users.entry(register.whole.clone()).or_default();
                 if threads.last() != Some(&column.number) {

@@ -63,11 +63,10 @@ fn types_decide_how_values_are_shown() {
 #[test]
 fn what_cannot_be_modelled_is_refused_by_name() {
     for (initial, code, message) in [
-        ("", "movl $1,(x); movq (x),%rax", "5:1: mixed-size tests are not supported: `x` is accessed with 64"),
-        ("0:rsi=p; p=x", "movq (%rsi),%rdi; movb $1,(%rdi); movl (x),%eax", "mixed-size"),
-        ("uint64_t x; 0:rsi=x", "movl $1,4(%rsi)", "starts inside `x`"),
-        ("int t[2]", "movq $1,(t)", "covers more than `t[0]`"),
-        ("x=256", "incb (x)", "only part of the initial value"),
+        ("uint64_t x; 0:rsi=x", "movq $1,4(%rsi)", "4:1: this access goes past the end of `x`"),
+        ("int t[1]", "movq $1,(t)", "past the end of `t`"),
+        ("uint64_t t[3]", "lock cmpxchg16b (t+8)", "a multiple of 16"),
+        ("", "rdtsc", "`rdtsc` is not supported in litmus tests"),
         ("", "movl $1,(%rsi)", "address 0, which is no location's"),
         ("0:rsi=x", "movl $1,8(%rsi)", "past the end of `x`"),
         ("", "movnti %eax,(x)", "4:1: the instruction `movnti` is not supported: non-temporal"),

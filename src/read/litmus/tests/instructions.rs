@@ -5,7 +5,7 @@ use crate::program::semantics::MemoryModel;
 
 /// Runs one thread, and checks its only final state, which names what to show.
 #[track_caller]
-fn ends(arch: &str, initial: &str, code: &str, state: &str) {
+pub fn ends(arch: &str, initial: &str, code: &str, state: &str) {
     let places: Vec<_> = state.split(' ').map(|entry| entry.split('=').next().unwrap()).collect();
     let text = table(arch, initial, &[code], &format!("locations [{}]", places.join(";")));
     assert_eq!(states(&text), [state], "{code}");

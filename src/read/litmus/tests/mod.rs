@@ -2,6 +2,7 @@
 
 mod grammar;
 mod instructions;
+mod mixed;
 mod mutation;
 
 use crate::program::semantics::{MemoryModel, search::explore};

@@ -1,7 +1,7 @@
 //! The names of the instructions.
 
-use crate::read::litmus::register::Flag;
-use crate::read::litmus::syntax::{Check, Operator, Relation};
+use super::register::Flag;
+use super::syntax::{Check, Count, Operator, Query, Relation, Side};
 
 #[derive(Clone, Copy)]
 pub enum Mnemonic {
@@ -17,6 +17,23 @@ pub enum Mnemonic {
     Exchange,
     ExchangeAdd,
     CompareExchange,
+    /// With the size of each half.
+    CompareExchangePair(u8),
+    Count(Count),
+    SwapBytes,
+    DoubleShift(Side),
+    Multiply {
+        signed: bool,
+    },
+    Divide {
+        signed: bool,
+    },
+    /// Extends the accumulator's lower half to this size.
+    Widen(u8),
+    SpreadSign(u8),
+    SetCarry(Option<bool>),
+    Query(Query),
+    Trap(&'static str),
     Jump(Option<Check>),
     Return,
     Fence,
@@ -25,7 +42,7 @@ pub enum Mnemonic {
     CacheHint(&'static str),
 }
 
-const OPERATORS: [(&str, Operator); 21] = [
+const OPERATORS: [(&str, Operator); 25] = [
     ("add", Operator::Add),
     ("adc", Operator::AddWithCarry),
     ("sub", Operator::Subtract),
@@ -43,6 +60,10 @@ const OPERATORS: [(&str, Operator); 21] = [
     ("sal", Operator::ShiftLeft),
     ("shr", Operator::ShiftRight),
     ("sar", Operator::ShiftRightSigned),
+    ("rol", Operator::Rotate(Side::Left)),
+    ("ror", Operator::Rotate(Side::Right)),
+    ("rcl", Operator::RotateWithCarry(Side::Left)),
+    ("rcr", Operator::RotateWithCarry(Side::Right)),
     ("bt", Operator::BitTest),
     ("bts", Operator::BitSet),
     ("btr", Operator::BitReset),
@@ -50,11 +71,22 @@ const OPERATORS: [(&str, Operator); 21] = [
 ];
 
 /// `LFENCE` and `SFENCE` order only what TSO orders anyway. Neither drains the store buffer.
-const INERT: [&str; 6] = ["nop", "pause", "lfence", "sfence", "endbr32", "endbr64"];
+const INERT: [&str; 7] = ["nop", "cld", "pause", "lfence", "sfence", "endbr32", "endbr64"];
 
 /// These move a cache line and no value. Loads may pass them, so they do not drain the buffer either.
-const CACHE_HINTS: [&str; 8] =
-    ["clflush", "clflushopt", "clwb", "prefetchw", "prefetchnta", "prefetcht0", "prefetcht1", "prefetcht2"];
+const CACHE_HINTS: [&str; 11] = [
+    "cldemote",
+    "prefetch",
+    "prefetchwt1",
+    "clflush",
+    "clflushopt",
+    "clwb",
+    "prefetchw",
+    "prefetchnta",
+    "prefetcht0",
+    "prefetcht1",
+    "prefetcht2",
+];
 
 /// The instruction that a lower-case word names, and the size that its suffix gives.
 pub fn look_up(word: &str) -> Option<(Mnemonic, Option<u8>)> {
@@ -89,7 +121,33 @@ fn without_suffix(word: &str) -> Option<Mnemonic> {
         "cmpxchg" => Mnemonic::CompareExchange,
         "jmp" => Mnemonic::Jump(None),
         "ret" => Mnemonic::Return,
-        "mfence" => Mnemonic::Fence,
+        "mfence" | "serialize" => Mnemonic::Fence,
+        "cmpxchg8b" => Mnemonic::CompareExchangePair(32),
+        "cmpxchg16b" => Mnemonic::CompareExchangePair(64),
+        "bsf" => Mnemonic::Count(Count::LowestBit),
+        "bsr" => Mnemonic::Count(Count::HighestBit),
+        "tzcnt" => Mnemonic::Count(Count::TrailingZeros),
+        "lzcnt" => Mnemonic::Count(Count::LeadingZeros),
+        "popcnt" => Mnemonic::Count(Count::Ones),
+        "bswap" => Mnemonic::SwapBytes,
+        "shld" => Mnemonic::DoubleShift(Side::Left),
+        "shrd" => Mnemonic::DoubleShift(Side::Right),
+        "mul" | "imul" => Mnemonic::Multiply { signed: word == "imul" },
+        "div" | "idiv" => Mnemonic::Divide { signed: word == "idiv" },
+        "cbw" | "cbtw" => Mnemonic::Widen(16),
+        "cwde" | "cwtl" => Mnemonic::Widen(32),
+        "cdqe" | "cltq" => Mnemonic::Widen(64),
+        "cwd" | "cwtd" => Mnemonic::SpreadSign(16),
+        "cdq" | "cltd" => Mnemonic::SpreadSign(32),
+        "cqo" | "cqto" => Mnemonic::SpreadSign(64),
+        "stc" | "clc" => Mnemonic::SetCarry(Some(word == "stc")),
+        "cmc" => Mnemonic::SetCarry(None),
+        "rdtsc" => Mnemonic::Query(Query::Time),
+        "rdtscp" => Mnemonic::Query(Query::TimeAndProcessor),
+        "cpuid" => Mnemonic::Query(Query::Identity),
+        "ud2" | "ud2a" => Mnemonic::Trap("ud2"),
+        "int3" => Mnemonic::Trap("int3"),
+        "hlt" => Mnemonic::Trap("hlt"),
         _ => (OPERATORS.iter().find(|(name, _)| *name == word).map(|&(_, operator)| Mnemonic::Compute(operator)))
             .or_else(|| INERT.iter().find(|name| **name == word).map(|name| Mnemonic::Inert(name)))
             .or_else(|| CACHE_HINTS.iter().find(|name| **name == word).map(|name| Mnemonic::CacheHint(name)))
@@ -99,12 +157,15 @@ fn without_suffix(word: &str) -> Option<Mnemonic> {
     })
 }
 
-fn check(code: &str) -> Option<Check> {
+/// The condition that follows `j`, `set` or `cmov`.
+pub fn check(code: &str) -> Option<Check> {
     let (code, negated) = code.strip_prefix('n').map_or((code, false), |code| (code, true));
     let (relation, opposite) = match code {
         "e" | "z" => (Relation::Flag(Flag::Zero), false),
         "s" => (Relation::Flag(Flag::Sign), false),
         "o" => (Relation::Flag(Flag::Overflow), false),
+        "p" | "pe" => (Relation::Flag(Flag::Parity), false),
+        "po" => (Relation::Flag(Flag::Parity), true),
         "b" | "c" => (Relation::Flag(Flag::Carry), false),
         "ae" => (Relation::Flag(Flag::Carry), true),
         "be" => (Relation::BelowOrEqual, false),
@@ -122,10 +183,17 @@ fn check(code: &str) -> Option<Check> {
 pub fn refusal(word: &str) -> String {
     let lower = word.to_ascii_lowercase();
     let reason = match lower.as_str() {
-        _ if lower.starts_with("movnt") => ": non-temporal accesses are outside TSO",
-        "cmpxchg8b" | "cmpxchg16b" => ": it is a mixed-size access",
-        "rep" | "movs" | "movsb" | "movsw" | "movsd" | "movsl" | "movsq" => ": string operations are outside TSO",
+        _ if ["movnt", "vmovnt", "maskmov", "movdir"].iter().any(|start| lower.starts_with(start)) => {
+            ": non-temporal accesses are outside TSO"
+        }
+        "xbegin" | "xend" | "xabort" | "xtest" => ": transactions are outside TSO",
+        _ if is_string_operation(&lower) => ": string operations are outside TSO",
         _ => "",
     };
     format!("the instruction `{word}` is not supported{reason}")
+}
+
+fn is_string_operation(word: &str) -> bool {
+    let mut sizes = ["movs", "stos", "lods", "scas", "cmps"].into_iter().filter_map(|stem| word.strip_prefix(stem));
+    word.starts_with("rep") || sizes.any(|size| ["", "b", "w", "d", "l", "q"].contains(&size))
 }

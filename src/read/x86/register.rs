@@ -31,9 +31,11 @@ pub enum Flag {
     Sign,
     Carry,
     Overflow,
+    Parity,
 }
 
-const FLAGS: [(Flag, &str); 4] = [(Flag::Zero, "ZF"), (Flag::Sign, "SF"), (Flag::Carry, "CF"), (Flag::Overflow, "OF")];
+const FLAGS: [(Flag, &str); 5] =
+    [(Flag::Zero, "ZF"), (Flag::Sign, "SF"), (Flag::Carry, "CF"), (Flag::Overflow, "OF"), (Flag::Parity, "PF")];
 
 /// A whole register. The order is that of herd's state lines.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,6 +47,8 @@ pub enum Whole {
     Idle(&'static str),
     /// herd's `%name`: a register of its own.
     Symbolic(String),
+    /// One that the compiler chooses for an operand of inline assembly.
+    Allocated(usize),
 }
 
 const WIDTHS: [u8; 4] = [64, 32, 16, 8];
@@ -83,10 +87,6 @@ impl Register {
         Register { whole, bits: arch.bits(), shift: 0 }
     }
 
-    pub fn accumulator(bits: u8) -> Register {
-        Register { whole: Whole::General(0), bits, shift: 0 }
-    }
-
     /// The general register of that name, in either case.
     pub fn general(name: &str, arch: Arch) -> Option<Register> {
         let is_named = |known: &&str| known.eq_ignore_ascii_case(name);
@@ -111,6 +111,7 @@ impl Register {
     pub fn name(&self, arch: Arch) -> String {
         let name = match &self.whole {
             Whole::Symbolic(name) => return format!("%{name}"),
+            Whole::Allocated(index) => return format!("operand{index}"),
             Whole::Flag(flag) => return FLAGS[*flag as usize].1.to_owned(),
             Whole::Idle(name) => name,
             Whole::General(index) if self.shift != 0 => HIGH_BYTES[usize::from(*index)],
@@ -121,6 +122,16 @@ impl Register {
 }
 
 impl Whole {
+    pub const A: Whole = Whole::General(0);
+    pub const B: Whole = Whole::General(1);
+    pub const C: Whole = Whole::General(2);
+    pub const D: Whole = Whole::General(3);
+    pub const STACK: Whole = Whole::General(7);
+
+    pub fn low(self, bits: u8) -> Register {
+        Register { whole: self, bits, shift: 0 }
+    }
+
     pub fn name(&self, arch: Arch) -> String {
         Register::all_of(self.clone(), arch).name(arch)
     }
