@@ -124,7 +124,11 @@ fn mixed_size_litmus_tests_have_their_final_states() {
     let Some(table) = Table::read_from("mixed", "states.tsv") else { return };
     for (engine, model) in [("lazy", "tso"), ("eager", "tso"), ("auto", "sc")] {
         for (row, result) in table.ask(&["--engine", engine, "--mm", model]) {
-            assert_eq!(result["states"].as_array().map(|states| states.len().to_string()), Some(row[model].clone()), "{result}");
+            assert_eq!(
+                result["states"].as_array().map(|states| states.len().to_string()),
+                Some(row[model].clone()),
+                "{result}"
+            );
             let verdict = if result["observation"] == "Never" { "unreachable" } else { "reachable" };
             assert_eq!(result["verdict"], verdict, "{engine}, {model}: {result}");
         }

@@ -144,7 +144,8 @@ fn the_verdict_is_about_the_interesting_state() {
 
 #[test]
 fn a_list_is_answered_in_order_whatever_is_wrong_with_one_test() {
-    let scratch = Scratch::with("@all", "# first the refusals\narm.litmus\nstream.litmus\nabsent.litmus\ngood.litmus\n");
+    let scratch =
+        Scratch::with("@all", "# first the refusals\narm.litmus\nstream.litmus\nabsent.litmus\ngood.litmus\n");
     scratch.write("arm.litmus", "AArch64 MP\n{}\n P0 ;\n MOV W0,#1 ;\nexists (0:X0=1)\n");
     scratch.write("stream.litmus", table("X86_64 T {}", &["movnti %eax,(x)"], "exists (x=1)"));
     scratch.write("good.litmus", table("X86 T {}", &["MOV [x],$1"], "exists (x=1)"));
