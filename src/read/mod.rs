@@ -33,7 +33,7 @@ pub fn parse(text: Text, options: &ReadOptions, stop: &StopFlag) -> Result<Model
     let source = match format {
         Format::Automata => automata::parse(&text, &read)?,
         Format::Litmus => litmus::parse(&text, &read)?,
-        Format::C | Format::Cpp | Format::Llvm => c::parse(&text, &read, stop)?,
+        Format::C | Format::Cpp | Format::Llvm => c::parse(&text, format, &read, stop)?,
     };
     Ok(Model { warnings: source.warnings(), name: text.name, source: Arc::from(source), read })
 }

@@ -1,86 +1,71 @@
-//! The C front end.
+//! The front end for C, C++ and LLVM IR.
 //!
-//! [`text`] preprocesses and parses, [`check`] resolves names and types, [`lower`] makes a draft of
-//! each thread with its calls inlined, and [`link`] joins the drafts into a [`Program`].
+//! [`clang`] compiles the sources and the [`library`] to [`ir`], [`lower`] makes a draft of each
+//! thread with its calls inlined, and [`link`] joins the drafts into a [`Program`].
 
 mod assembly;
-mod builtin;
-mod check;
 mod clang;
+mod debug;
 mod draft;
 mod ir;
 mod library;
 mod link;
-mod literal;
 mod lower;
 mod objects;
-mod old_draft;
-mod old_link;
-mod old_objects;
-mod patch;
 mod sites;
-mod text;
-mod tree;
-mod types;
+mod survey;
+mod uses;
 
-use crate::program::Source;
 use crate::program::error::Diagnostic;
 use crate::program::halt::{Halt, StopFlag};
-use crate::program::limits::Limits;
-use crate::program::{Program, Site, SourceFile};
+use crate::program::{Goal, Program, Site, Source};
 use crate::read::Text;
-use crate::request::ReadOptions;
+use crate::request::{Format, ReadOptions};
+use clang::Compiled;
+use sites::Sites;
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
-use text::preprocess::{Headers, Preprocessor};
-use text::{Listing, Standard};
+use survey::Survey;
 
 struct CSource {
-    preprocessor: Preprocessor,
-    headers: Headers,
-    listing: Listing,
-    unit: tree::Unit,
-    limits: Limits,
+    compiled: Compiled,
+    survey: Survey,
+    sites: Sites,
+    options: ReadOptions,
     /// The programs so far, by bound.
     built: Mutex<BTreeMap<u32, Arc<Program>>>,
 }
 
-pub fn parse(text: &Text, options: &ReadOptions, _stop: &StopFlag) -> Result<Box<dyn Source>, Halt> {
-    Ok(parse_text(text, options)?)
+pub fn parse(text: &Text, format: Format, options: &ReadOptions, stop: &StopFlag) -> Result<Box<dyn Source>, Halt> {
+    Ok(Box::new(CSource::new(clang::compile(text, format, options, stop)?, options, stop)?))
 }
 
-fn parse_text(text: &Text, options: &ReadOptions) -> Result<Box<dyn Source>, Diagnostic> {
-    let list = |standard| {
-        let preprocessor = Preprocessor::new(text, options, standard);
-        let expanded = preprocessor.run(&text.content, &Headers::new())?;
-        let headers = expanded.headers.clone();
-        let main = SourceFile { name: text.name.clone(), text: text.content.clone() };
-        Ok((preprocessor, headers, Listing::new(expanded, main, &options.limits)?))
-    };
-    let check = |(preprocessor, headers, listing): (Preprocessor, Headers, Listing)| -> Result<Box<dyn Source>, _> {
-        let unit = check::check(&listing, options, preprocessor.needed)?;
-        Ok(Box::new(CSource { preprocessor, headers, listing, unit, limits: options.limits, built: Mutex::default() }))
-    };
-    let listed: Result<_, Diagnostic> = list(Standard::Own);
-    let asks_about_the_system = match &listed {
-        Ok((preprocessor, ..)) if !preprocessor.needed => return check(listed?),
-        Ok((.., listing)) => listing.files.iter().any(|file| text::asks_about_the_system(&file.text)),
-        Err(_) => false,
-    };
-    if asks_about_the_system && let Ok(listed) = list(Standard::System) {
-        return check(listed);
+impl CSource {
+    fn new(compiled: Compiled, options: &ReadOptions, stop: &StopFlag) -> Result<CSource, Halt> {
+        let survey = Survey::new(&compiled.module, options, stop)?;
+        let sites = Sites::new(compiled.build.clone());
+        Ok(CSource { compiled, survey, sites, options: options.clone(), built: Mutex::default() })
     }
-    // What looks like the user's error may be a name that our small headers lack.
-    let has_headers = text.content.contains("include");
-    listed.and_then(check).or_else(|error| match has_headers.then(|| list(Standard::System)) {
-        Some(Ok(listed)) => check(listed),
-        _ => Err(error),
-    })
+
+    fn build(&self, bound: u32, stop: &StopFlag) -> Result<Program, Halt> {
+        let _stage = stop.enter("lowering");
+        let (module, ReadOptions { hangs, limits, .. }) = (&self.compiled.module, &self.options);
+        let setting = link::Setting { file: &module.main_file().name, bound, hangs: *hangs, limits, stop };
+        let learnt = RefCell::default();
+        let (mut program, world) =
+            link::program(setting, || lower::World::new(module, &self.survey, setting, &learnt))?;
+        world.complete(&mut program);
+        if !(self.survey.has_assertion || *hangs) && program.stops().next().is_none() {
+            program.goal = Goal::None;
+        }
+        Ok(program)
+    }
 }
 
 impl Source for CSource {
-    fn program(&self, bound: u32, _stop: &StopFlag) -> Result<Arc<Program>, Halt> {
+    fn program(&self, bound: u32, stop: &StopFlag) -> Result<Arc<Program>, Halt> {
         let built = || self.built.lock().unwrap_or_else(PoisonError::into_inner);
         // What has no cut is the same at every larger bound, but not at a smaller one.
         if let Some((&at, program)) = built().range(..=bound).next_back()
@@ -88,24 +73,28 @@ impl Source for CSource {
         {
             return Ok(program.clone());
         }
-        let program = Arc::new(old_link::program(lower::World::new(&self.unit, &self.listing, &self.limits, bound))?);
+        let program = Arc::new(self.build(bound, stop)?);
         built().insert(bound, program.clone());
         Ok(program)
     }
 
     fn has_goal(&self) -> bool {
-        self.unit.has_assertion
+        self.survey.has_assertion || self.options.hangs
     }
 
     fn headers(&self) -> Vec<PathBuf> {
-        self.headers.keys().cloned().collect()
+        self.compiled.headers.clone()
     }
 
     fn warnings(&self) -> Vec<Diagnostic> {
-        [&self.listing.warnings[..], &self.unit.warnings].concat()
+        [self.compiled.warnings.clone(), self.survey.warnings(&self.compiled.module, &self.options)].concat()
+    }
+
+    fn with_sites(&self, stop: &StopFlag) -> Result<Option<Arc<dyn Source>>, Halt> {
+        self.sites.source(|compiled| Ok(Box::new(CSource::new(compiled, &self.options, stop)?)), stop).map(Some)
     }
 
     fn with_fences(&self, sites: &[Site]) -> Result<String, Diagnostic> {
-        patch::write(self, sites)
+        self.sites.with_fences(sites)
     }
 }

@@ -1,192 +1,237 @@
-//! Calls, by inlining, and the start and end of a thread.
+//! Calls, by inlining.
 
-use super::stmt::Target;
-use super::term::converted;
-use super::{Frame, Lowerer, Start, Value};
-use crate::program::{BinOp, Command, Expr, IntType, Label, Stop, Word};
-use crate::read::c::builtin;
-use crate::read::c::old_draft::{Product, Step};
-use crate::read::c::old_objects::{Role, control};
-use crate::read::c::tree::{Body, FunctionId, Term};
-use crate::read::c::types::{ADDRESS, Signature, Type};
+use super::plan::Plan;
+use super::value::{word_count, word_widths, zero};
+use super::word::offset;
+use super::{Frame, Lowerer, Value, key_within};
+use crate::program::halt::Halt;
+use crate::program::{BinOp, Expr, FaultKind, Label, Stop, Word};
+use crate::read::c::debug;
+use crate::read::c::draft::Step;
+use crate::read::c::ir::{self, Attributes, BlockId, Body, Call, Callee, Function, LocalId, Operand, SymbolId};
+use crate::read::c::ir::{SymbolKind, Type};
+use crate::read::c::uses::origin;
+use std::rc::Rc;
 
-/// Lowering recurses a few times for each level of the source, and has stack for this many.
-const DEPTH_PER_LEVEL: usize = 8;
+/// The bytes that `va_arg` takes to be in registers: all of them, so that it looks on the stack.
+const REGISTERS_USED: [Word; 2] = [48, 176];
 
-type Argument = (Type, Value);
+/// An argument.
+#[derive(Clone)]
+pub struct Given {
+    pub value: Value,
+    pub ty: Type,
+    pub attributes: Attributes,
+}
 
-impl Lowerer<'_, '_> {
-    pub(super) fn run(&mut self, start: &Start) {
-        let first = start.function.or(self.unit.entry.last().copied());
-        self.move_to(first.and_then(|id| self.unit.function(id).body.as_ref()).map_or(0, |body| body.at));
-        self.here = Some(self.draft.add_node(self.position()));
-        let Some(function) = start.function else { return self.run_main() };
-        let started = self.load_own(control::STARTED);
-        self.hidden(Command::Assume(started));
-        let argument = start.argument.map_or_else(|| self.load_own(control::ARGUMENT), Expr::Const);
-        let pointer = Type::VOID.pointer();
-        let result = self.inline(function, vec![(pointer.clone(), vec![argument])], &pointer).remove(0);
-        self.finish(result);
+impl Given {
+    pub fn word(word: Expr) -> Given {
+        Given { value: vec![word], ty: Type::Int(64), attributes: Attributes::default() }
     }
 
-    fn run_main(&mut self) {
-        for &function in &self.unit.entry {
-            let mut arguments = Vec::new();
-            if self.unit.function(function).body.as_ref().is_some_and(|body| !body.parameters.is_empty()) {
-                let count = self.any_value(&Type::int(IntType::unsigned(31)), Label::Hidden).remove(0);
-                arguments.push((Type::INT, vec![Expr::binary(BinOp::Add, count.clone(), count.negated())]));
-            }
-            self.inline(function, arguments, &Type::VOID);
-        }
+    /// The size and alignment that it has among variadic arguments.
+    fn on_stack(&self) -> (u64, u64) {
+        let ty = self.attributes.byval.as_ref().unwrap_or(&self.ty);
+        let align = self.attributes.byval.as_ref().and(self.attributes.align).unwrap_or(ty.align());
+        (ty.size(), align.clamp(8, 64))
     }
+}
 
-    fn own(&self, word: Word) -> Expr {
-        Expr::Const(self.control.address() + word)
-    }
-
-    fn load_own(&mut self, word: Word) -> Expr {
-        let reg = self.temporary(ADDRESS);
-        self.hidden(Command::Load { reg, address: self.own(word) });
-        Expr::Reg(reg)
-    }
-
-    /// Ends the thread.
-    pub(super) fn finish(&mut self, result: Expr) {
-        if self.unit.joins_for_result {
-            self.hidden(Command::Store { address: self.own(control::RESULT), value: result });
-        }
-        if self.unit.joins {
-            self.hidden(Command::Store { address: self.own(control::FINISHED), value: Expr::Const(1) });
-            self.hidden(Command::Fence);
-        }
-        self.here = None;
-    }
-
-    pub(super) fn call(&mut self, callee: &Term, arguments: &[Term], result: &Type) -> Value {
-        let pointer = self.scalar(callee);
-        let hint = self.allocating.take();
-        let arguments: Vec<Argument> = arguments.iter().map(|term| (term.ty.unqualified(), self.value(term))).collect();
-        self.allocating = hint;
-        let fits = |signature: &Signature| {
-            let takes = |parameters: &Vec<Type>| parameters.len() == arguments.len() || signature.variadic;
-            signature.parameters.as_ref().is_none_or(takes) && (signature.result.matches(result) || result.is_void())
+impl<'a> Lowerer<'_, 'a> {
+    pub(super) fn call(&mut self, call: &Call, result: Option<LocalId>) -> Value {
+        let callee = match &call.callee {
+            Callee::Value(callee) => callee,
+            Callee::Assembly(text) => return self.assembly(text, call).0,
         };
-        let mut paths = Vec::new();
-        self.for_each_function(pointer, fits, |lowerer, function| {
-            let value = lowerer.inline(function, arguments.clone(), result);
-            paths.extend(lowerer.here.take().map(|exit| (exit, value)));
-        });
-        self.merge(paths, result)
+        if let &ir::Value::Symbol(id) = callee
+            && let Some(name) = self.module.symbol(id).name.strip_prefix("llvm.")
+        {
+            return self.intrinsic(name, call);
+        }
+        let given = |argument: &ir::Argument| Given {
+            value: self.operand(&argument.operand),
+            ty: argument.operand.ty.clone(),
+            attributes: argument.attributes.clone(),
+        };
+        let arguments: Vec<Given> = call.arguments.iter().map(given).collect();
+        let is_asynchronous = self.frame().plan.asynchronous.contains(&self.frame().at);
+        if let (&ir::Value::Symbol(id), false) = (callee, is_asynchronous) {
+            return self.call_function(id, arguments, &call.returns);
+        }
+        let pointer = self.value(callee, &Type::Ptr).swap_remove(0);
+        if is_asynchronous {
+            self.call_in_new_thread(pointer, arguments, result);
+            return zero(&call.returns);
+        }
+        self.for_each_function(&pointer, &call.returns, |lowerer, id| {
+            lowerer.call_function(id, arguments.clone(), &call.returns)
+        })
     }
 
-    /// Branches on which function a pointer points to.
+    /// Branches on which function a pointer points to, of those that the linker has found so far.
     pub(super) fn for_each_function(
         &mut self,
-        pointer: Expr,
-        fits: impl Fn(&Signature) -> bool,
-        mut lower: impl FnMut(&mut Self, FunctionId),
-    ) {
-        if let Some((object, 0)) = pointer.as_const().and_then(|word| self.world.objects.locate(word))
-            && let Role::Function(function) = self.world.objects[object].role
-        {
+        pointer: &Expr,
+        returns: &Type,
+        mut lower: impl FnMut(&mut Self, SymbolId) -> Value,
+    ) -> Value {
+        if let Some(function) = self.function_at(pointer) {
             return lower(self, function);
         }
-        let mut exits = Vec::new();
-        for (index, function) in self.unit.functions.iter().enumerate().filter(|(_, function)| function.escapes > 0) {
-            let id = FunctionId::new(index);
-            let points_here = Expr::binary(BinOp::Eq, pointer.clone(), Expr::Const(self.function_address(id)));
-            exits.extend(self.aside(points_here, |lowerer| match function.ty.signature() {
-                Some(signature) if fits(signature) => lower(lowerer, id),
-                _ => {
-                    lowerer.refuse(format!(
-                        "calling `{}` through a pointer of another type is not modelled",
-                        function.name
-                    ))
-                }
-            }));
+        let (key, mut paths) = (self.key(), Vec::new());
+        self.emit(Step::Callee { pointer: pointer.clone(), key }, Label::Hidden);
+        for function in self.start.callees.get(&key).into_iter().flatten().map(|id| SymbolId(id.index())) {
+            let address = self.address_of(function);
+            let is_this = self.op(BinOp::Eq, pointer, &address);
+            paths.extend(self.aside(&is_this, |lowerer| lower(lowerer, function)));
         }
-        self.stop(Stop::fault(crate::program::FaultKind::Error, "call through a null or invalid function pointer"));
-        self.gather(exits);
+        self.fail(FaultKind::BadPointer, "call through a null or invalid function pointer");
+        self.merge(paths, &word_widths(returns))
     }
 
-    fn inline(&mut self, id: FunctionId, arguments: Vec<Argument>, result: &Type) -> Value {
-        let function = self.unit.function(id);
-        let limits = self.world.limits;
+    pub(super) fn call_function(&mut self, id: SymbolId, arguments: Vec<Given>, returns: &Type) -> Value {
         self.grow(1);
-        // As in CBMC, `--unwind N` allows N recursive calls.
-        if self.frames.iter().filter(|frame| frame.function == id).count() > self.world.bound as usize + 1 {
-            self.stop(Stop::Cut(format!("recursion in {}", function.name)));
-        } else if self.frames.len() > limits.nesting || self.depth / DEPTH_PER_LEVEL > limits.nesting {
-            self.give_up(format!("calls are {}", limits.too_deep()));
-        }
-        match (&function.body, function.ty.signature()) {
-            (Some(body), Some(signature)) if self.here.is_some() => {
-                let value = self.enter(id, body, arguments, &signature.result);
-                self.passed((signature.result.clone(), value), result)
-            }
-            _ if function.name == "malloc" && arguments.len() == 1 && result.scalar().is_some() => {
-                let size = arguments.into_iter().flat_map(|(_, value)| value).next().unwrap_or(Expr::Const(0));
-                vec![self.make(Product::Memory { element: self.allocating.clone(), zeroed: false }, size)]
-            }
-            _ => {
-                if !builtin::is_without_effect(&function.name) {
-                    self.refuse(format!("the function `{}` has no body", function.name));
-                }
-                self.nothing(result)
-            }
-        }
-    }
-
-    fn enter(&mut self, id: FunctionId, body: &Body, arguments: Vec<Argument>, result: &Type) -> Value {
-        let function = self.unit.function(id);
-        let caller = self.frames.last().and_then(|frame| frame.shown_as.clone());
-        self.frames.push(Frame {
-            function: id,
-            called_at: self.at,
-            variables: Default::default(),
-            labels: body.loop_labels.iter().map(|&closes_loop| Target { closes_loop, ..Target::default() }).collect(),
-            breaks: Vec::new(),
-            continues: Vec::new(),
-            cases: Vec::new(),
-            returns: Vec::new(),
-            shown_as: function.in_library.then(|| caller.unwrap_or_else(|| function.name.as_str().into())),
-        });
-        let mut arguments = arguments.into_iter();
-        for &parameter in &body.parameters {
-            let argument = arguments.next().unwrap_or((Type::VOID, Vec::new()));
-            let value = self.passed(argument, &self.unit.variable(parameter).ty);
-            // At the caller's line, the name of a parameter would be taken for one of the caller's.
-            if self.unit.variable(parameter).escapes == 0 {
-                self.quietly(|lowerer| drop(lowerer.declare_as(parameter, value)));
-            } else {
-                self.declare_as(parameter, value);
-            }
-        }
-        let (atomic, loops) = (function.name.starts_with("__VERIFIER_atomic_"), self.loops);
-        if atomic {
-            self.emit(Step::Begin, Label::Plain);
-        }
-        self.statement(&body.statement);
-        self.give_back(None);
-        self.loops = loops;
-        let returns = self.frames.pop().map(|frame| frame.returns).unwrap_or_default();
-        let value = self.merge(returns, result);
-        if atomic {
-            self.emit(Step::End, Label::Plain);
-        }
+        let mut value = if self.here.is_some() { self.dispatch(id, arguments, returns) } else { Vec::new() };
+        value.resize(word_count(returns), Expr::Const(0));
         value
     }
 
+    fn dispatch(&mut self, id: SymbolId, arguments: Vec<Given>, returns: &Type) -> Value {
+        let (module, limits) = (self.module, self.world.setting.limits);
+        let body = module.body(id).unwrap_or_else(|error| {
+            (self.failure, self.here) = (Some(Halt::from(error)), None);
+            None
+        });
+        if let Some(value) = self.known_by_name(&module.symbol(id).name, body.is_some(), &arguments, returns) {
+            return value;
+        }
+        let (Some(body), SymbolKind::Function(function)) = (body, &module.symbol(id).kind) else {
+            self.refuse(format!("the function `{}` has no body", debug::symbol_name(module, id)));
+            return Vec::new();
+        };
+        // As in CBMC, `--unwind N` allows N recursive calls.
+        if self.frames.iter().filter(|frame| frame.function == id).count() > self.world.setting.bound as usize + 1 {
+            self.stop(Stop::Cut(format!("recursion in {}", debug::symbol_name(module, id))));
+            return Vec::new();
+        }
+        let Some(plan) = self.plan(id, body).filter(|_| self.frames.len() <= limits.nesting) else {
+            self.give_up(format!("calls or loops are {}", limits.too_deep()));
+            return Vec::new();
+        };
+        self.push_frame(id, body, plan, arguments);
+        let value = self.run_function(function);
+        self.passed(
+            Given { value, ty: function.returns.clone(), attributes: function.return_attributes.clone() },
+            returns,
+        )
+    }
+
+    fn plan(&mut self, id: SymbolId, body: &Body) -> Option<Rc<Plan>> {
+        let plans = &mut self.world.learnt.borrow_mut().plans;
+        if let Some(plan) = plans.get(&id) {
+            return Some(plan.clone());
+        }
+        let plan = Rc::new(Plan::new(self.module, body, self.world.setting.limits.nesting)?);
+        plans.insert(id, plan.clone());
+        Some(plan)
+    }
+
+    fn push_frame(&mut self, function: SymbolId, body: &'a Body, plan: Rc<Plan>, arguments: Vec<Given>) {
+        let result_is_used = self.frames.last().is_some_and(|caller| {
+            let call = &caller.body.blocks[caller.at.0.0].instructions[caller.at.1];
+            call.result.is_some_and(|result| caller.plan.is_used(result))
+        });
+        let frame = Frame {
+            function,
+            origin: origin(self.module, function),
+            body,
+            plan,
+            key: key_within(self.key(), function),
+            arguments,
+            result_is_used,
+            called_at: self.position(),
+            at: (BlockId(0), 0),
+            location: None,
+            values: vec![Vec::new(); body.locals],
+            arrivals: Default::default(),
+            returns: Vec::new(),
+            locals: Vec::new(),
+            blocks: Vec::new(),
+            saves_stack: false,
+            decided: Vec::new(),
+        };
+        self.frames.push(frame);
+    }
+
+    /// Lowers the body of the innermost frame, and leaves that frame.
+    fn run_function(&mut self, function: &Function) -> Value {
+        self.bind_parameters(function);
+        let is_atomic = self.module.symbol(self.frame().function).name.starts_with("__VERIFIER_atomic_");
+        if is_atomic {
+            self.emit(Step::Begin, Label::Plain);
+        }
+        self.jump(BlockId(0));
+        self.run_blocks(0..self.frame().plan.order.len());
+        let returns = std::mem::take(&mut self.frame_mut().returns);
+        let value = self.merge(returns, &word_widths(&function.returns));
+        self.leave_frame();
+        if is_atomic {
+            self.emit(Step::End, Label::Plain);
+        }
+        self.frames.pop();
+        value
+    }
+
+    fn bind_parameters(&mut self, function: &Function) {
+        for (index, parameter) in function.parameters.iter().enumerate() {
+            let mut value = match self.frame().arguments.get(index).cloned() {
+                Some(given) => self.passed(given, &parameter.ty),
+                None => self.any_value(&parameter.ty, true, &Label::Hidden),
+            };
+            if let (Some(ty), Some(source)) = (&parameter.attributes.byval, value.first_mut()) {
+                let copy =
+                    self.declare(Some(LocalId(index)), ty.size(), parameter.attributes.align.unwrap_or(ty.align()));
+                self.copy(&copy, &std::mem::replace(source, copy.clone()), ty.size());
+            }
+            self.define(Some(LocalId(index)), value);
+        }
+    }
+
+    pub(super) fn give_back(&mut self, operand: Option<&Operand>) {
+        let SymbolKind::Function(function) = &self.module.symbol(self.frame().function).kind else { return };
+        let value = self.value(operand.map_or(&ir::Value::Undefined, |operand| &operand.value), &function.returns);
+        let path = self.suspend(value);
+        self.frame_mut().returns.extend(path);
+    }
+
     /// A value as the other side of a call sees it. Without a prototype the types may differ.
-    fn passed(&mut self, (from, mut value): Argument, to: &Type) -> Value {
-        match (from.scalar().zip(value.first()), to.scalar()) {
-            (Some((from, _)), Some(to)) => vec![converted(value.remove(0), from, to)],
-            _ if from.matches(to) && !value.is_empty() => value,
-            _ if from.is_void() || to.is_void() || from.matches(to) => self.any_value(to, Label::Hidden),
-            _ => {
-                self.refuse("a call whose types do not match the function's is not modelled");
-                self.nothing(to)
+    fn passed(&mut self, given: Given, to: &Type) -> Value {
+        match given.ty.bits().zip(to.bits()) {
+            Some((from, to)) => self.resize(&given.value, from, to, from > 1 && !given.attributes.zero_extend),
+            None if given.value.len() == word_count(to) => given.value,
+            None => self.any_value(to, true, &Label::Hidden),
+        }
+    }
+
+    /// Points a `va_list` at a copy of the arguments after the `...`, laid out as on the stack.
+    pub(super) fn start_variadic(&mut self, list: &Expr) {
+        let SymbolKind::Function(function) = &self.module.symbol(self.frame().function).kind else { return };
+        let (mut size, mut placed) = (0u64, Vec::new());
+        for given in self.frame().arguments.iter().skip(function.parameters.len()) {
+            let (length, align) = given.on_stack();
+            placed.push((size.next_multiple_of(align), given.clone()));
+            size = (size.next_multiple_of(align) + length).next_multiple_of(8).min(1 << 40);
+        }
+        let area = self.declare(None, size, 64);
+        for (at, given) in placed {
+            match (&given.attributes.byval, given.value.first()) {
+                (Some(ty), Some(source)) => self.copy(&offset(&area, at), source, ty.size()),
+                _ => self.store(&offset(&area, at), &given.ty, &given.value),
             }
         }
+        self.store_word(list, 4, Expr::Const(REGISTERS_USED[0]));
+        self.store_word(&offset(list, 4), 4, Expr::Const(REGISTERS_USED[1]));
+        self.store_word(&offset(list, 8), 8, area);
+        self.store_word(&offset(list, 16), 8, Expr::Const(0));
     }
 }

@@ -1,133 +1,135 @@
-//! `memset`, `memcpy`, `memmove` and `memcmp`.
-//!
-//! A cell of memory holds a scalar and not bytes, so these work on the scalars of the type that
-//! their pointers had. Where such a scalar is only a part of a cell, the access is refused as mixed-size.
+//! Loads and stores.
 
-use super::place::{Place, plus};
+use super::locals::Home;
+use super::slots::Piece;
+use super::value::parts;
+use super::word::{int, offset, split};
 use super::{Lowerer, Value};
-use crate::program::{BinOp, Command, Expr, IntType, StateId, Word};
-use crate::read::c::builtin::Builtin;
-use crate::read::c::tree::Term;
-use crate::read::c::types::{ADDRESS, Leaf, Type, size_of};
+use crate::program::{BinOp, Expr, IntType, Label, Word};
+use crate::read::c::debug::{self, Scalar};
+use crate::read::c::draft::{Access, Direction, Step};
+use crate::read::c::ir::{MetaId, Type};
 
-const NOT_WHOLE: &str = "`memset`, `memcpy` and `memcmp` are modelled only on whole scalars of a known type";
+/// The moves that x86 makes for so many bytes, as offsets and sizes.
+pub fn moves(size: u64) -> impl Iterator<Item = (u64, u64)> {
+    let first = move |offset: u64| (offset < size).then(|| (offset, 1 << (size - offset).min(8).ilog2()));
+    std::iter::successors(first(0), move |&(offset, length)| first(offset + length))
+}
 
-/// One call, while it is lowered.
-struct Job<'b> {
-    builtin: &'b Builtin,
-    target: Expr,
-    /// For `memset`, the byte.
-    source: Expr,
-    /// The ways out of `memcmp` at a difference, with the result.
-    differences: Vec<(StateId, Value)>,
+/// A vector whose lanes are not whole bytes is in memory as one integer.
+fn packed_bits(ty: &Type) -> Option<u32> {
+    let Type::Vector(lanes) = ty else { return None };
+    lanes.element.bits().filter(|bits| bits % 8 != 0).map(|bits| bits * lanes.len as u32)
 }
 
 impl Lowerer<'_, '_> {
-    pub(super) fn on_memory(&mut self, builtin: &Builtin, arguments: &[Term]) -> Value {
-        let [target, source, size] = [0, 1, 2].map(|index| self.scalar(&arguments[index]));
-        let pointers = &[&target, &source][..if *builtin == Builtin::Fill { 1 } else { 2 }];
-        let known = pointers.iter().filter_map(|&pointer| self.pointees.get(pointer).cloned());
-        let element = known.max_by_key(Type::size).or(self.allocating.clone()).filter(|ty| ty.size() > Some(0));
-        let leaves = size.as_const().and_then(|size| {
-            let declared = pointers.iter().filter_map(|pointer| self.declared_leaves(pointer, size as u64));
-            let declared = declared.min_by_key(Vec::len);
-            // A buffer of bytes takes the scalars that are copied into it.
-            let typed = element.as_ref().and_then(|element| self.leaves_within(element, 0, size as u64));
-            declared.into_iter().chain(typed).min_by_key(|leaves| leaves.iter().all(|leaf| size_of(leaf.ty) == 1))
-        });
-        // An array of bytes may be an arena for wider objects, and a word can be divided but a byte not.
-        let is_aligned = [&target, &size].iter().all(|word| word.as_const().is_some_and(|word| word % 8 == 0));
-        let leaves = match leaves {
-            Some(bytes) if *builtin == Builtin::Fill && is_aligned && size.as_const() == Some(bytes.len() as Word) => {
-                self.leaves_within(&Type::SIZE, 0, bytes.len() as u64)
+    pub(super) fn load(&mut self, address: &Expr, ty: &Type) -> Value {
+        if let Some(bits) = packed_bits(ty) {
+            let packed = self.load(address, &Type::Int(bits));
+            return self.unpack(&packed, ty);
+        }
+        let word = |(start, bits): (u64, u32)| {
+            let piece = |(at, size)| (self.load_word(&offset(address, start + at), size), 8 * size as u32);
+            let pieces: Vec<_> = moves(bits.div_ceil(8).into()).map(piece).collect();
+            self.concatenate(&pieces).swap_remove(0)
+        };
+        parts(ty).into_iter().map(word).collect()
+    }
+
+    pub(super) fn store(&mut self, address: &Expr, ty: &Type, value: &[Expr]) {
+        if let Some(bits) = packed_bits(ty) {
+            let packed = self.pack(value, ty);
+            return self.store(address, &Type::Int(bits), &packed);
+        }
+        for ((start, bits), word) in parts(ty).into_iter().zip(value) {
+            let word = if bits % 8 == 0 { word.clone() } else { self.fit(word, int(bits, false)) };
+            for (at, size) in moves(bits.div_ceil(8).into()) {
+                let piece = self.op_with(BinOp::UShr, &word, 8 * at as Word);
+                self.store_word(&offset(address, start + at), size, piece);
             }
-            leaves => leaves,
-        };
-        let mut job = Job { builtin, target, source, differences: Vec::new() };
-        match (leaves, element) {
-            (Some(leaves), _) => self.on_leaves(&mut job, &Expr::Const(0), &leaves),
-            (None, Some(element)) => self.on_elements(&mut job, &element, size),
-            (None, None) => self.refuse(NOT_WHOLE),
         }
-        if *builtin != Builtin::Compare {
-            return vec![job.target];
-        }
-        job.differences.extend(self.here.take().map(|exit| (exit, vec![Expr::Const(0)])));
-        self.merge(job.differences, &Type::INT)
     }
 
-    /// The scalars in `size` bytes from a constant address.
-    fn declared_leaves(&mut self, pointer: &Expr, size: u64) -> Option<Vec<Leaf>> {
-        let (object, offset) = self.world.objects.locate(pointer.as_const()?)?;
-        let whole = &self.world.objects[object].ty;
-        let element = Some(whole.element().unwrap_or(whole).clone()).filter(|ty| !ty.is_void())?;
-        self.leaves_within(&element, u64::try_from(offset).ok()?.checked_rem(element.size()?)?, size)
-    }
-
-    /// The scalars in `size` bytes from `start` in an array of `element`, unless that splits one.
-    fn leaves_within(&mut self, element: &Type, start: u64, size: u64) -> Option<Vec<Leaf>> {
-        let end = start.checked_add(size)?;
-        let mut leaves = self.leaves(&element.clone().array(Some(end.div_ceil(element.size()?))));
-        leaves.retain(|leaf| leaf.offset < end && leaf.offset + size_of(leaf.ty) > start);
-        let moved = |leaf: Leaf| {
-            let is_whole = leaf.offset >= start && leaf.offset + size_of(leaf.ty) <= end;
-            is_whole.then(|| Leaf { offset: leaf.offset - start, ..leaf })
+    /// One move of 1, 2, 4 or 8 bytes.
+    pub(super) fn load_word(&mut self, address: &Expr, size: u64) -> Expr {
+        let value = if let Some((local, offset)) = self.private_bytes(address, size) {
+            self.read_piece(Piece { local, offset, size })
+        } else if let Some(word) = address.as_const().and_then(|address| self.unchanging(address, size)) {
+            Expr::Const(int(8 * size as u32, true).wrap(word))
+        } else {
+            let ty = self.move_type(address, size);
+            let reg = self.temporary(ty);
+            let access = Access { address: address.clone(), ty, direction: Direction::Load(reg) };
+            self.emit(Step::Access(access), Label::Plain);
+            Expr::Reg(reg)
         };
-        leaves.into_iter().map(moved).collect()
+        self.see_pointer(address, size, &value);
+        value
     }
 
-    /// A size that is known only at run time takes a loop over the elements.
-    fn on_elements(&mut self, job: &mut Job<'_>, element: &Type, size: Expr) {
-        let (step, leaves) = (Expr::Const(element.size().unwrap_or(1) as Word), self.leaves(element));
-        self.aside(Expr::binary(BinOp::URem, size.clone(), step.clone()), |lowerer| lowerer.refuse(NOT_WHOLE));
-        let reg = self.temporary(ADDRESS);
-        self.hidden(Command::Assign { reg, value: Expr::Const(0) });
-        let (latch, done) = (self.open_loop(), Expr::Reg(reg));
-        let finished = self.leave_if(Expr::binary(BinOp::ULe, size.clone(), done.clone()));
-        let mut moved = Vec::new();
-        if *job.builtin == (Builtin::Copy { may_overlap: true }) {
-            let from_end = Expr::binary(BinOp::Sub, size, plus(done.clone(), step.clone()));
-            let upwards = Expr::binary(BinOp::ULt, job.source.clone(), job.target.clone());
-            moved = self.aside(upwards, |lowerer| lowerer.on_leaves(job, &from_end, &leaves));
+    pub(super) fn store_word(&mut self, address: &Expr, size: u64, value: Expr) {
+        self.see_pointer(address, size, &value);
+        if let Some((local, offset)) = self.private_bytes(address, size) {
+            let piece = Piece { local, offset, size };
+            let value = self.show_assignment(piece, value);
+            return self.write_piece(piece, value);
         }
-        self.on_leaves(job, &done, &leaves);
-        self.gather(moved);
-        self.hidden(Command::Assign { reg, value: plus(done, step) });
-        let again = self.leave();
-        self.lead_to(again, latch);
-        self.gather(finished);
+        let ty = self.move_type(address, size);
+        let direction = Direction::Store(self.fit(&value, ty));
+        self.emit(Step::Access(Access { address: address.clone(), ty, direction }), Label::Plain);
     }
 
-    fn on_leaves(&mut self, job: &mut Job<'_>, start: &Expr, leaves: &[Leaf]) {
-        let at = |pointer: &Expr, leaf: &Leaf| {
-            Place::memory(plus(pointer.clone(), start.clone())).part(leaf.offset, None).divisible()
-        };
-        if *job.builtin == Builtin::Compare {
-            for leaf in leaves {
-                let [a, b] = [&job.target, &job.source].map(|pointer| self.read_scalar(&at(pointer, leaf), leaf.ty));
-                let differ = Expr::binary(BinOp::Ne, a.clone(), b.clone());
-                self.aside(differ, |lowerer| lowerer.compare_bytes([a, b], leaf.ty, &mut job.differences));
+    /// The cell's own sign saves a conversion. Any other would do.
+    fn move_type(&self, address: &Expr, size: u64) -> IntType {
+        int(8 * size as u32, self.declared_type(address, size).map_or(size >= 4, |ty| ty.signed))
+    }
+
+    /// The type of the object that an address is in, and the offset, with unknown indices taken as 0.
+    pub(super) fn pointee(&self, address: &Expr) -> Option<(MetaId, Word)> {
+        let (mut rest, constant) = split(address);
+        match self.home(constant) {
+            Some(Home::Object(id)) => Some((*self.world.declared.get(&id)?, constant - self.objects.address(id))),
+            Some(Home::Private(index)) => {
+                let local = &self.locals[index];
+                Some((self.module.node(local.variable?).node("type")?, constant - local.address))
             }
-            return;
+            None => loop {
+                match (self.pointees.get(rest?), rest?) {
+                    (Some(&(ty, start)), _) => return Some((ty, constant.wrapping_sub(start))),
+                    (None, Expr::Binary(BinOp::Add, base, _)) => rest = Some(base),
+                    _ => return None,
+                }
+            },
         }
-        let byte = Expr::cast(IntType::unsigned(8), job.source.clone());
-        let repeated = Expr::binary(BinOp::Mul, byte, Expr::Const(0x0101_0101_0101_0101));
-        let value = |leaf: &Leaf| match job.builtin {
-            Builtin::Fill => Expr::cast(leaf.ty, repeated.clone()),
-            _ => self.read_scalar(&at(&job.source, leaf), leaf.ty),
-        };
-        let values: Vec<Expr> = leaves.iter().map(value).collect();
-        leaves.iter().zip(values).for_each(|(leaf, value)| self.write_scalar(&at(&job.target, leaf), leaf.ty, value));
     }
 
-    /// Of two words that differ, the lowest byte that differs decides.
-    fn compare_bytes(&mut self, words: [Expr; 2], ty: IntType, differences: &mut Vec<(StateId, Value)>) {
-        for shift in (0..size_of(ty) as Word).map(|index| Expr::Const(8 * index)) {
-            let byte = |word| Expr::cast(IntType::unsigned(8), Expr::binary(BinOp::Shr, word, shift.clone()));
-            let [a, b] = words.clone().map(byte);
-            let difference = Expr::binary(BinOp::Sub, a, b);
-            let exits = self.leave_if(difference.clone());
-            differences.extend(exits.into_iter().map(|exit| (exit, vec![difference.clone()])));
+    fn declared(&self, address: &Expr, size: u64) -> Option<Scalar> {
+        let (ty, offset) = self.pointee(address)?;
+        self.world.learnt.borrow_mut().types.scalar_at(self.module, ty, offset, size)
+    }
+
+    pub(super) fn declared_type(&self, address: &Expr, size: u64) -> Option<IntType> {
+        self.declared(address, size)?.ty
+    }
+
+    /// Notes what a value points to, from the declaration of the place that holds it.
+    fn see_pointer(&mut self, address: &Expr, size: u64, value: &Expr) {
+        if size == 8
+            && value.as_const().is_none()
+            && let Some(Scalar { pointee: Some(pointee), .. }) = self.declared(address, size)
+        {
+            self.see_pointee(value, pointee);
+        }
+    }
+
+    pub(super) fn see_pointee(&mut self, pointer: &Expr, pointee: MetaId) {
+        let (Some(rest), constant) = split(pointer) else { return };
+        self.pointees.insert(rest.clone(), (pointee, constant));
+        if let (Expr::Reg(reg), 0) = (rest, constant)
+            && let Some(element) = self.allocations.get_mut(reg)
+            && element.is_none_or(|first| debug::size_of(self.module, first) <= 1)
+        {
+            *element = Some(pointee);
         }
     }
 }

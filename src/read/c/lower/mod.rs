@@ -1,124 +1,177 @@
-//! From the checked program to the draft of one thread, with every call inlined.
+//! From LLVM IR to the draft of each thread, with every call inlined.
+//!
+//! Lowering runs the code on expressions. It folds constants, follows only the branches that can be
+//! taken, and emits a step only for what others can see or what is not known. A local is taken to be
+//! private, and a loop to leave it alone, until that turns out wrong: then the thread or the loop is
+//! lowered again.
 
-mod builtins;
+mod assembly;
+mod atomics;
+mod blocks;
 mod call;
-mod flow;
+mod compute;
+mod conventions;
+mod copy;
+mod float;
+mod globals;
+mod intrinsics;
+mod library;
+mod locals;
+mod loops;
 mod memory;
-mod place;
-mod stmt;
-mod term;
-mod variables;
+mod paths;
+mod plan;
+mod positions;
+mod simplify;
+mod slots;
+mod steps;
+mod thread;
+mod value;
+mod wide;
+mod word;
 
-use super::old_draft::Draft;
-use super::old_objects::{ObjectId, Objects};
-use super::text::{At, Listing};
-use super::tree::{FunctionId, Unit, VariableId};
-use super::types::Type;
-use crate::program::error::Diagnostic;
-use crate::program::limits::Limits;
-use crate::program::{Expr, StateId, Word};
-use rustc_hash::FxHashMap;
-use std::sync::Arc;
+use super::debug::Types;
+use super::draft::{Draft, Key};
+use super::ir::{BlockId, Body, MetaId, Module, Operand, Origin, SymbolId};
+use super::link::{Setting, Start};
+use super::objects::{ObjectId, Objects};
+use super::survey::Survey;
+use crate::program::halt::Halt;
+use crate::program::{Expr, Position, Program, RegId, StateId, Word};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::rc::Rc;
 
-/// What the threads of one program share while it is built.
+/// The words of a value, in the order of [`value::parts`].
+type Value = Vec<Expr>;
+
+/// What is worked out once, and holds each time that the linker asks for the threads again.
+#[derive(Default)]
+pub struct Learnt {
+    plans: FxHashMap<SymbolId, Rc<plan::Plan>>,
+    types: Types,
+    /// The locals whose address is needed.
+    in_memory: FxHashSet<Key>,
+    loops: FxHashMap<Key, loops::Habits>,
+    /// The library's function that runs a thread, and the program's that it calls.
+    entries: Vec<(SymbolId, SymbolId)>,
+}
+
+/// What the threads of one program share.
 pub struct World<'a> {
-    pub unit: &'a Unit,
-    pub listing: &'a Listing,
-    pub limits: &'a Limits,
-    pub bound: u32,
-    pub objects: Objects,
+    module: &'a Module,
+    survey: &'a Survey,
+    setting: Setting<'a>,
+    learnt: &'a RefCell<Learnt>,
+    places: positions::Places<'a>,
+    globals: FxHashMap<SymbolId, ObjectId>,
+    /// The objects that hold their first value for ever.
+    unchanging: FxHashSet<ObjectId>,
+    declared: FxHashMap<ObjectId, MetaId>,
+    /// Where each of [`Learnt::entries`] is first started.
+    started_at: FxHashMap<usize, Position>,
     /// Steps and calls so far, in all threads.
-    pub size: usize,
-    statics: FxHashMap<VariableId, ObjectId>,
-    functions: FxHashMap<FunctionId, ObjectId>,
+    size: usize,
 }
 
 impl<'a> World<'a> {
-    pub fn new(unit: &'a Unit, listing: &'a Listing, limits: &'a Limits, bound: u32) -> World<'a> {
-        let (statics, functions) = Default::default();
-        World { unit, listing, limits, bound, objects: Objects::default(), size: 0, statics, functions }
+    pub fn new(module: &'a Module, survey: &'a Survey, setting: Setting<'a>, learnt: &'a RefCell<Learnt>) -> Self {
+        let (globals, unchanging, declared, started_at) = Default::default();
+        let places = positions::Places::new(module);
+        World { module, survey, setting, learnt, places, globals, unchanging, declared, started_at, size: 0 }
+    }
+
+    /// Adds what the positions and labels refer to.
+    pub fn complete(self, program: &mut Program) {
+        (program.files, program.frames) = self.places.into_lists();
+        program.assertions = self.survey.assertions.clone();
     }
 }
-
-/// A thread that is yet to be lowered.
-pub struct Start {
-    pub control: ObjectId,
-    /// `None` for the main thread.
-    pub function: Option<FunctionId>,
-    /// Where it is known. Otherwise it comes through the control object.
-    pub argument: Option<Word>,
-    /// The functions of the threads that led to this one, and its own.
-    pub lineage: Vec<FunctionId>,
-}
-
-/// The scalars of a value, in the order of [`Type::leaves`].
-type Value = Vec<Expr>;
-
-/// Nodes at which control has arrived and from which nothing leads yet.
-type Exits = Vec<StateId>;
 
 /// One inlined call.
-struct Frame {
-    function: FunctionId,
-    called_at: At,
-    variables: FxHashMap<VariableId, place::Place>,
-    labels: Vec<stmt::Target>,
-    breaks: Vec<Exits>,
-    continues: Vec<Exits>,
-    /// For each open `switch`, the jumps to each of its cases.
-    cases: Vec<Vec<Exits>>,
-    returns: Vec<(StateId, Value)>,
-    /// In the library: the function that the user called, which is all that the trace shows.
-    shown_as: Option<Arc<str>>,
+struct Frame<'a> {
+    function: SymbolId,
+    origin: Origin,
+    body: &'a Body,
+    plan: Rc<plan::Plan>,
+    key: Key,
+    arguments: Vec<call::Given>,
+    result_is_used: bool,
+    /// The position of the call.
+    called_at: Position,
+    /// The instruction that is being lowered.
+    at: (BlockId, usize),
+    /// The last location that had a line.
+    location: Option<MetaId>,
+    values: Vec<Value>,
+    /// The paths that wait at the start of each block, with the values for its phis.
+    arrivals: BTreeMap<BlockId, Vec<paths::Path>>,
+    returns: Vec<paths::Path>,
+    /// Indices into [`Lowerer::locals`].
+    locals: Vec<usize>,
+    /// The registers that hold what `alloca` gave at run time, or else 0.
+    blocks: Vec<RegId>,
+    /// Whether an array of variable length has been declared, which dies with its block.
+    saves_stack: bool,
+    /// The blocks whose branch was decided by a constant, in the order lowered.
+    decided: Vec<BlockId>,
 }
 
+/// One attempt at one thread.
 struct Lowerer<'w, 'a> {
     world: &'w mut World<'a>,
-    unit: &'a Unit,
+    module: &'a Module,
+    objects: &'w mut Objects,
+    start: &'w Start<'w>,
+    /// The objects of the thread's locals and thread-locals, which outlast an attempt.
+    own: &'w mut thread::Own,
     draft: Draft,
-    control: ObjectId,
     /// Where the next step starts. `None` in code that cannot be reached.
     here: Option<StateId>,
-    /// The token that steps are attributed to.
-    at: At,
-    frames: Vec<Frame>,
-    thread_locals: FxHashMap<VariableId, ObjectId>,
-    /// Variables that have an object whose first value is still to be worked out.
-    uninitialised: Vec<(VariableId, ObjectId)>,
-    /// What the pointer that is being computed will be converted to point to.
-    allocating: Option<Type>,
-    /// What each `void *` pointed to before it became one, as far as we have seen.
-    pointees: FxHashMap<Expr, Type>,
-    in_static_initializer: bool,
-    /// The loops that the next step may be inside.
-    loops: u32,
-    /// How deep this lowering has recursed.
-    depth: usize,
-    /// The first limit that was passed. Nothing is reachable after it.
-    failure: Option<Diagnostic>,
+    /// What the private locals hold there.
+    memory: slots::Memory,
+    frames: Vec<Frame<'a>>,
+    /// Where steps are said to be when no frame has a line.
+    outermost: Position,
+    locals: Vec<locals::Local>,
+    local_keys: FxHashMap<Key, usize>,
+    /// Pairs of private locals, of which the first has held a pointer to the second.
+    holders: FxHashSet<(usize, usize)>,
+    /// The type that an expression points to once this constant is added, as far as has been seen.
+    pointees: FxHashMap<Expr, (MetaId, Word)>,
+    /// The registers of allocations, and what each block is first taken to hold.
+    allocations: FxHashMap<RegId, Option<MetaId>>,
+    /// Registers whose value is not modelled, and the reason to give if it is ever needed.
+    unmodelled: FxHashMap<RegId, String>,
+    /// Variables whose first value is still to be worked out, while one is being worked out.
+    initialising: Option<Vec<(Operand, ObjectId)>>,
+    /// Why lowering was given up. Nothing is reachable after it.
+    failure: Option<Halt>,
 }
 
-pub fn thread(world: &mut World<'_>, start: &Start) -> Result<Draft, Diagnostic> {
-    let mut lowerer = Lowerer {
-        draft: Draft::new(world.objects[start.control].name.clone()),
-        unit: world.unit,
-        world,
-        control: start.control,
-        here: None,
-        at: 0,
-        frames: Vec::new(),
-        thread_locals: FxHashMap::default(),
-        uninitialised: Vec::new(),
-        allocating: None,
-        pointees: FxHashMap::default(),
-        in_static_initializer: false,
-        loops: 0,
-        depth: 0,
-        failure: None,
-    };
-    lowerer.run(start);
-    while let Some((variable, object)) = lowerer.uninitialised.pop() {
-        lowerer.preset(variable, object);
+/// The key of a part of what `whole` names.
+fn key_within(whole: Key, part: impl Hash) -> Key {
+    let mut hasher = DefaultHasher::new();
+    (whole, part).hash(&mut hasher);
+    Key(hasher.finish())
+}
+
+impl<'a> Lowerer<'_, 'a> {
+    /// Only for use while an instruction is being lowered.
+    fn frame(&self) -> &Frame<'a> {
+        &self.frames[self.frames.len() - 1]
     }
-    lowerer.failure.map_or(Ok(lowerer.draft), Err)
+
+    fn frame_mut(&mut self) -> &mut Frame<'a> {
+        let innermost = self.frames.len() - 1;
+        &mut self.frames[innermost]
+    }
+
+    /// Of the instruction that is being lowered.
+    fn key(&self) -> Key {
+        let thread = Key(self.start.function.map_or(0, |function| u64::from(function.0) + 1));
+        self.frames.last().map_or(thread, |frame| key_within(frame.key, frame.at))
+    }
 }

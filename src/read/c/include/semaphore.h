@@ -1,2 +1,0 @@
-#pragma once
-typedef struct { int value; } sem_t;

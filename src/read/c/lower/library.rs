@@ -1,0 +1,150 @@
+//! What the models of the library ask of the front end. `library/intrinsics.h` says what each does.
+
+use super::call::Given;
+use super::paths::Path;
+use super::word::{ADDRESS, int};
+use super::{Frame, Lowerer, Value, key_within};
+use crate::program::{Command, Expr, FaultKind, Label, RegId, Word};
+use crate::read::c::debug;
+use crate::read::c::draft::{Spawn, Step, Storage};
+use crate::read::c::ir::{Origin, SymbolId, Type};
+use crate::read::c::objects::FunctionId;
+use crate::read::c::uses::{first_own_callee, origin};
+
+impl<'a> Lowerer<'_, 'a> {
+    /// `name` is what follows `__lazytso_`.
+    pub(super) fn for_library(&mut self, name: &str, given: &[Given]) -> Option<Value> {
+        let words: Vec<Expr> = given.iter().filter_map(|given| self.zero_extended(given)).collect();
+        let truth = |truth: bool| Expr::Const(truth.into());
+        let word = match (name, &words[..]) {
+            ("hangs", _) => truth(self.world.setting.hangs),
+            ("uses", _) => truth(self.text_argument(given, 0)?.split(' ').any(|name| self.world.survey.uses(name))),
+            ("has_mutex_kinds", _) => truth(self.world.survey.has_mutex_kinds),
+            ("result_is_used", _) => truth(self.library_call()?.result_is_used),
+            ("is_constant", [value]) => truth(value.as_const().is_some()),
+            ("call_argument", [index]) => {
+                let argument = self.library_call()?.arguments.get(index.as_const()? as usize).cloned();
+                argument.and_then(|argument| self.zero_extended(&argument)).unwrap_or(Expr::Const(0))
+            }
+            ("choose", _) => self.choice(),
+            ("any", _) => self.havoc(ADDRESS, Label::Hidden),
+            ("allocate", [size, align, zeroed]) => {
+                let (called, zeroed) = (self.call_name(), zeroed.as_const()? != 0);
+                let called = if called.starts_with("operator new") { "new" } else { &called };
+                Expr::Reg(self.allocate(called, Storage::Heap, [size.clone(), align.clone()], zeroed))
+            }
+            ("block_size", [pointer]) => self.given_by(|result| Step::SizeOf { pointer: pointer.clone(), result }),
+            ("thread_argument", _) => self.given_by(Step::Argument),
+            ("spawn", [runner, routine, argument]) => {
+                let runner = self.function_at(runner)?;
+                return Some(self.for_each_function(routine, &Type::Ptr, |lowerer, routine| {
+                    vec![lowerer.spawn(runner, routine, argument.clone())]
+                }));
+            }
+            ("self", _) => Expr::Const(self.objects.address(self.start.control)),
+            ("thread_number", _) => Expr::Const(self.start.number as Word),
+            _ => return self.step_for_library(name, given, &words).map(|()| Vec::new()),
+        };
+        Some(vec![word])
+    }
+
+    fn step_for_library(&mut self, name: &str, given: &[Given], words: &[Expr]) -> Option<()> {
+        match (name, words) {
+            ("atomic_begin", _) => self.emit(Step::Begin, Label::Hidden),
+            ("atomic_end", _) => self.emit(Step::End, Label::Hidden),
+            ("fence", _) => self.hidden(Command::Fence),
+            ("block_unless", [_]) => {
+                let truth = self.truth(&given[0]);
+                self.hidden(Command::Assume(truth.clone()));
+                self.here = self.here.filter(|_| truth != Expr::Const(0));
+            }
+            ("show", _) => {
+                let text = self.text_argument(given, 0).unwrap_or_else(|| self.call_name());
+                self.emit(Step::Plain(Command::Noop), Label::Text(text.into()));
+            }
+            ("fail", [kind, _]) => {
+                let kind = if *kind == Expr::Const(0) { FaultKind::Error } else { FaultKind::Misuse };
+                let (name, text) = (self.call_name(), self.text_argument(given, 1));
+                self.fail(kind, text.map_or(name.clone(), |text| format!("{name}: {text}")));
+            }
+            ("refuse", _) => self.refuse(self.text_argument(given, 0)?),
+            ("abandon", _) => self.abandon(),
+            ("free", [pointer]) if *pointer == Expr::Const(0) => {}
+            ("free", [pointer]) => {
+                let called = self.call_name();
+                let called = if called.starts_with("operator delete") { "delete" } else { &called };
+                self.emit(Step::Free { pointer: pointer.clone(), storage: Storage::Heap }, Label::Text(called.into()));
+            }
+            ("touch", [byte]) if self.private_bytes(byte, 1).is_some() => {}
+            ("touch", [byte]) => self.emit(Step::Touch(byte.clone()), Label::Hidden),
+            ("launch", [thread]) => self.emit(Step::Launch(thread.clone()), Label::Hidden),
+            ("joined", [thread]) => self.emit(Step::Joined(thread.clone()), Label::Hidden),
+            ("release_stack", _) => self.release_stack(),
+            ("end_thread", _) => self.here = None,
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn zero_extended(&mut self, given: &Given) -> Option<Expr> {
+        Some(self.fit(given.value.first()?, int(given.ty.bits().unwrap_or(64), false)))
+    }
+
+    /// A branch, which every search takes both ways.
+    fn choice(&mut self) -> Expr {
+        let outcome =
+            |word| Some(Path { here: self.here?, memory: self.memory.clone(), value: vec![Expr::Const(word)] });
+        let paths = [0, 1].into_iter().filter_map(outcome).collect();
+        self.merge(paths, &[1]).swap_remove(0)
+    }
+
+    fn given_by(&mut self, step: impl FnOnce(RegId) -> Step) -> Expr {
+        let result = self.temporary(ADDRESS);
+        self.emit(step(result), Label::Hidden);
+        Expr::Reg(result)
+    }
+
+    /// The call by which the program last entered the library.
+    fn library_call(&self) -> Option<&Frame<'a>> {
+        self.frames.iter().rev().take_while(|frame| frame.origin == Origin::Library).last()
+    }
+
+    fn call_name(&self) -> String {
+        self.library_call().map(|frame| debug::symbol_name(self.module, frame.function)).unwrap_or_default()
+    }
+
+    fn spawn(&mut self, runner: SymbolId, routine: SymbolId, argument: Expr) -> Expr {
+        let entry = {
+            let entries = &mut self.world.learnt.borrow_mut().entries;
+            entries.iter().position(|&entry| entry == (runner, routine)).unwrap_or_else(|| {
+                entries.push((runner, routine));
+                entries.len() - 1
+            })
+        };
+        let position = self.position();
+        self.world.started_at.entry(entry).or_insert(position);
+        let (function, key) = (FunctionId::new(entry), key_within(self.key(), routine));
+        let name = self.thread_name(routine).into();
+        self.given_by(|result| Step::Spawn(Spawn { function, name, argument, result, key }))
+    }
+
+    /// A `std::thread` starts in a function of the headers, which calls the user's.
+    fn thread_name(&self, routine: SymbolId) -> String {
+        let is_own = |&function: &SymbolId| origin(self.module, function) == Origin::User;
+        let passed = || {
+            let frames = self.frames.iter().rev().take_while(|frame| frame.origin != Origin::User);
+            let words = frames.last().into_iter().flat_map(|frame| &frame.arguments).flat_map(|given| &given.value);
+            let held = |word: &Expr| {
+                let (local, offset) = self.private_bytes(word, 8)?;
+                self.function_at(self.memory.get(&local)?.exactly(offset, 8)?)
+            };
+            words.filter_map(|word| self.function_at(word).or_else(|| held(word))).find(is_own)
+        };
+        let own = Some(routine).filter(is_own).or_else(passed).or_else(|| first_own_callee(self.module, routine));
+        let is_wrapper = self.module.symbol(routine).name.starts_with("_ZNSt");
+        match own {
+            None if is_wrapper => "thread".into(),
+            _ => debug::symbol_name(self.module, own.unwrap_or(routine)),
+        }
+    }
+}
