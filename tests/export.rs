@@ -154,3 +154,20 @@ fn c_needs_a_goal_and_the_other_exports_do_not() {
     assert!(runs[0].stderr.contains("no goal"), "{:?}", runs[0]);
     assert_eq!(runs.map(|run| run.code), [2, 0, 0]);
 }
+
+/// `@` is the first thread's store. The second thread can see its halves apart only if they are written apart.
+const HALVES: &str = "X86_64 T {}\nP0 | P1 ;\n@ | movw (x),%ax ;\n| movw (x+2),%bx ;\nexists (1:rax=1 /\\ 1:rbx=0)";
+
+#[test]
+fn mixed_sizes_keep_their_verdict_or_are_refused() {
+    let scratch = Scratch::with("plain.litmus", HALVES.replace('@', "movl $0x10001,(x)"));
+    scratch.write("locked.litmus", HALVES.replace('@', "lock addl $0x10001,(x)"));
+    scratch.write("low.litmus", HALVES.replace('@', "lock addl $1,(x)"));
+    let files = ["plain.litmus", "locked.litmus", "low.litmus"].map(|name| scratch.path(name));
+    assert_eq!(files.each_ref().map(|file| is_reachable(file, "tso")), [false, false, true]);
+    assert_verdicts_kept(&files, "automata", is_reachable);
+    assert_verdicts_kept(&files[1..], "c", is_reachable);
+    let refused = scratch.run(["export", "--to", "c", "plain.litmus"]);
+    assert!(refused.code == 2 && refused.stderr.contains("plain.litmus:3:1: this mixed-size"), "{refused:?}");
+    assert!(scratch.run(["export", "--to", "dot", "plain.litmus"]).stdout.contains("store 4 bytes at x"));
+}

@@ -202,11 +202,17 @@ impl<'c, 'a> Builder<'c, 'a> {
     /// The commands among which the instruction chooses.
     fn commands(&mut self, instruction: &Instruction<'a>) -> Result<Vec<Command>, Remark> {
         Ok(vec![match instruction {
-            Instruction::Read { register, address } => {
-                Command::Load { reg: self.register(*register), address: self.expr(address)? }
+            Instruction::Read { register, address, pieces } => {
+                match (self.register(*register), self.expr(address)?, pieces.clone()) {
+                    (reg, address, None) => Command::Load { reg, address },
+                    (reg, address, Some(pieces)) => Command::WideLoad { reg, address, pieces },
+                }
             }
-            Instruction::Write { value, address } => {
-                Command::Store { value: self.expr(value)?, address: self.expr(address)? }
+            Instruction::Write { value, address, pieces } => {
+                match (self.expr(value)?, self.expr(address)?, pieces.clone()) {
+                    (value, address, None) => Command::Store { value, address },
+                    (value, address, Some(pieces)) => Command::WideStore { value, address, pieces },
+                }
             }
             Instruction::Local { register, value } => {
                 Command::Assign { reg: self.register(*register), value: self.expr(value)? }

@@ -8,7 +8,7 @@ use super::syntax::{
 use super::tokens::{Hash, Tokens, number, unexpected};
 use crate::program::limits::Limits;
 use crate::program::vocabulary::{Operator, TOP_LEVEL, VERSION, fits_int, type_named};
-use crate::program::{Command, FaultKind, IntType, Stop, Word};
+use crate::program::{Command, FaultKind, IntType, Pieces, Stop, Word};
 
 const IN_THREAD: [&str; 8] = ["transition", "initial", "final", "end", "anywhere", "error", "unsupported", "cut"];
 const INSTRUCTIONS: [&str; 9] = ["write", "read", "mfence", "local", "check", "noop", "lock", "unlock", "any"];
@@ -218,8 +218,12 @@ impl<'a> Reader<'a> {
         let keyword = self.tokens.expect_keyword("an instruction")?;
         let place = Place::Elsewhere;
         Ok(match keyword.text {
-            "write" => Instruction::Write { value: self.term(place)?, address: self.term(place)? },
-            "read" => Instruction::Read { register: self.tokens.operand("a register")?, address: self.term(place)? },
+            "write" | "read" => self.access(keyword, None)?,
+            "wide" if self.file.arithmetic == Arithmetic::Words => {
+                let (pieces, keyword) = (self.pieces()?, self.tokens.expect_keyword("`read` or `write`")?);
+                self.access(keyword, Some(pieces))?
+            }
+            "wide" => return Err(keyword.remark("`wide` needs a file that starts with `words`")),
             "local" => Instruction::Local { register: self.tokens.operand("a register")?, value: self.term(place)? },
             "any" => Instruction::Any { register: self.tokens.operand("a register")?, choice: self.choice()? },
             "check" => Instruction::Check(self.term(place)?),
@@ -229,6 +233,28 @@ impl<'a> Reader<'a> {
             "unlock" => Instruction::Bare(Command::Unlock),
             _ => return Err(unexpected(keyword, "an instruction", &INSTRUCTIONS)),
         })
+    }
+
+    fn access(&mut self, keyword: Token<'a>, pieces: Option<Pieces>) -> Parsed<Instruction<'a>> {
+        let place = Place::Elsewhere;
+        match keyword.text {
+            "write" => Ok(Instruction::Write { value: self.term(place)?, address: self.term(place)?, pieces }),
+            "read" => Ok(Instruction::Read {
+                register: self.tokens.operand("a register")?,
+                address: self.term(place)?,
+                pieces,
+            }),
+            _ => Err(unexpected(keyword, "an access", &["read", "write"])),
+        }
+    }
+
+    /// `u8,u8,i16`.
+    fn pieces(&mut self) -> Parsed<Pieces> {
+        let token = self.tokens.expect_keyword("types, such as u8,u8")?;
+        let types: Vec<_> =
+            token.text.split(',').map(|text| self.int_type(Token { text, ..token })).collect::<Parsed<_>>()?;
+        let bytes: usize = types.iter().map(|ty| usize::from(ty.bits.div_ceil(8))).sum();
+        if bytes > 8 { Err(token.remark("a wide access has at most 8 bytes")) } else { Ok(Pieces::new(types)) }
     }
 
     fn choice(&mut self) -> Parsed<Choice> {

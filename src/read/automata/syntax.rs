@@ -3,7 +3,7 @@
 use super::Remark;
 use crate::program::vocabulary::Operator;
 pub use crate::program::vocabulary::{Arithmetic, quote};
-use crate::program::{Command, IntType, Stop, Word};
+use crate::program::{Command, IntType, Pieces, Stop, Word};
 use std::fmt;
 use std::ops::RangeInclusive;
 
@@ -96,10 +96,12 @@ pub enum Instruction<'a> {
     Read {
         register: Token<'a>,
         address: Term<'a>,
+        pieces: Option<Pieces>,
     },
     Write {
         value: Term<'a>,
         address: Term<'a>,
+        pieces: Option<Pieces>,
     },
     Local {
         register: Token<'a>,
@@ -147,7 +149,7 @@ impl<'a> Instruction<'a> {
 
     pub fn operands(&self) -> impl Iterator<Item = &Term<'a>> {
         let operands = match self {
-            Instruction::Write { value, address } => [Some(value), Some(address)],
+            Instruction::Write { value, address, .. } => [Some(value), Some(address)],
             Instruction::Read { address: term, .. }
             | Instruction::Local { value: term, .. }
             | Instruction::Check(term) => [Some(term), None],

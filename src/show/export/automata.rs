@@ -188,10 +188,16 @@ impl<'a> Writer<'a> {
         let register = |reg: RegId| self.registers[thread][reg.index()].clone();
         let prefix = |expr: &Expr| self.prefix(expr, &register);
         let place = |address: &Expr| address.as_const().map_or_else(|| prefix(address), |word| self.address(word));
+        let wide = command.pieces().map_or(String::new(), |pieces| {
+            format!("wide {} ", pieces.iter().map(|piece| type_name(piece.ty)).collect::<Vec<_>>().join(","))
+        });
         match command {
-            Command::WideLoad { .. } | Command::WideStore { .. } => unreachable!("`write` refuses these"),
-            Command::Load { reg, address } => format!("read {} {}", register(*reg), place(address)),
-            Command::Store { address, value } => format!("write {} {}", prefix(value), place(address)),
+            Command::Load { reg, address } | Command::WideLoad { reg, address, .. } => {
+                format!("{wide}read {} {}", register(*reg), place(address))
+            }
+            Command::Store { address, value } | Command::WideStore { address, value, .. } => {
+                format!("{wide}write {} {}", prefix(value), place(address))
+            }
             Command::Assign { reg, value } => format!("local {} {}", register(*reg), prefix(value)),
             Command::Havoc { reg, ty } => format!("any {} {}", register(*reg), type_name(*ty)),
             Command::Assume(condition) => format!("check {}", prefix(condition)),

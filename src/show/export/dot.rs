@@ -1,6 +1,6 @@
 //! A Graphviz drawing with a box for each thread.
 
-use crate::program::{Goal, Label, Program, State, StateId, Stop, Thread, ThreadId, Transition};
+use crate::program::{Goal, Label, Pool, Program, State, StateId, Stop, Thread, ThreadId, Transition};
 use crate::result::command_text;
 use crate::result::infix::condition_text;
 
@@ -66,10 +66,11 @@ fn state_attributes(state: &State) -> String {
         (name, _) => name.to_owned(),
     };
     let (kind, text, colour) = match &state.stop {
-        None | Some(Stop::Abandoned) => return format!("label={}", quoted(&name)),
+        None => return format!("label={}", quoted(&name)),
+        Some(Stop::Abandoned) => return format!("label={}, color=gray40, style=dashed", quoted(&name)),
         Some(Stop::Error(fault)) => ("error", &fault.text, "red"),
         Some(Stop::Unsupported(text)) => ("unsupported", text, "red"),
-        Some(Stop::Cut(text) | Stop::Exhausted(crate::program::Pool { what: text, .. })) => ("cut", text, "gray40"),
+        Some(Stop::Cut(text) | Stop::Exhausted(Pool { what: text, .. })) => ("cut", text, "gray40"),
     };
     format!("label={}, shape=box, color={colour}", quoted(format!("{name}\n{kind}: {text}").trim_start()))
 }

@@ -29,9 +29,8 @@ pub enum Target {
 }
 
 pub fn write(program: &Program, target: Target) -> Result<String, Diagnostic> {
-    let mut commands = program.threads.iter().flat_map(|thread| &thread.transitions).map(|t| &t.command);
-    if target != Target::Dot && commands.any(|command| command.pieces().is_some()) {
-        return Err(Diagnostic::new(&program.files[0].name, "mixed-size access cannot be written in this language"));
+    if program.hangs && target != Target::Dot {
+        return Err(Diagnostic::new(&program.files[0].name, "a hang is no goal in that language: leave out --hangs"));
     }
     match target {
         Target::C => c::write(program),

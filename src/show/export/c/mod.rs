@@ -9,6 +9,7 @@ mod code;
 mod exprs;
 mod memory;
 mod order;
+mod split;
 mod thread;
 
 use super::names::Names;
@@ -38,6 +39,7 @@ pub fn write(program: &Program) -> Result<String, Diagnostic> {
             "there is no goal, so the C would assert nothing; add `final` states or a `goal`".to_owned(),
         ));
     }
+    let program = &*split::narrowed(program)?;
     let mut names = Names::default();
     let threads = program.threads.iter().map(|thread| names.fresh(&identifier(&thread.name))).collect();
     let unit = Unit { program, exprs: Exprs::new(program), memory: Memory::new(program), threads };

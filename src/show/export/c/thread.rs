@@ -4,7 +4,7 @@ use super::code::{self, Code};
 use super::memory::Access;
 use super::order::{Graph, Item, Region};
 use super::{MOST_LINES, STUCK, Unit, identifier};
-use crate::program::{BinOp, Command, Expr, IntType, RegId, StateId, Stop, Thread, ThreadId, Transition};
+use crate::program::{BinOp, Command, Expr, IntType, Pool, RegId, StateId, Stop, Thread, ThreadId, Transition};
 use crate::show::export::names::Names;
 use rustc_hash::FxHashSet;
 
@@ -193,7 +193,7 @@ impl Writer<'_> {
         let failure = match &self.thread().state(state).stop {
             Some(Stop::Error(fault)) => Some(fault.text.clone()),
             Some(Stop::Unsupported(text)) => Some(format!("cannot be modelled: {text}")),
-            Some(Stop::Cut(text) | Stop::Exhausted(crate::program::Pool { what: text, .. })) => {
+            Some(Stop::Cut(text) | Stop::Exhausted(Pool { what: text, .. })) => {
                 Some(format!("not the goal: the export is cut at {text}"))
             }
             None | Some(Stop::Abandoned) => None,
@@ -297,7 +297,7 @@ impl Writer<'_> {
             Command::Store { address, value } => access(address, Access::Store(&exprs.value(value, &register))),
             Command::Assign { reg, value } => vec![format!("{} = {};", register(*reg), exprs.value(value, &register))],
             Command::Havoc { reg, ty } => vec![format!("{} = {};", register(*reg), exprs.any(*ty))],
-            Command::WideLoad { .. } | Command::WideStore { .. } => unreachable!("`write` refuses these"),
+            Command::WideLoad { .. } | Command::WideStore { .. } => unreachable!("these have been split"),
             Command::Fence => vec![FENCE.to_owned()],
             Command::Assume(_) | Command::Noop | Command::Lock | Command::Unlock => Vec::new(),
         }

@@ -70,9 +70,12 @@ fn cbmc_agrees_on_the_c_of_acyclic_programs() {
             .unwrap();
     }
     proptest!(config(25), |(program in programs::program(programs::Flow::Acyclic))| {
-        let Ok(source) = write(&program, Target::C) else {
-            prop_assert!(matches!(program.goal, crate::program::Goal::None));
-            return Ok(());
+        let source = match write(&program, Target::C) {
+            Ok(source) => source,
+            Err(refusal) => {
+                prop_assert!(["no goal", "mixed-size"].iter().any(|cause| refusal.headline().contains(cause)));
+                return Ok(());
+            }
         };
         for model in [Sc, Tso] {
             if let Some(reachable) = explore(&program, model, 20 * MOST_STATES).reaches_goal(&program) {

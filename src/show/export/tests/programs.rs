@@ -1,8 +1,8 @@
 //! Small random programs with all that any front end can make, under names that no output allows.
 
 use crate::program::{
-    BinOp, Cell, Command, Condition, Expr, Goal, IntType, Label, Observable, Position, Program, RegId, SourceFile,
-    State, StateId, Stop, Thread, ThreadId, Transition, Word,
+    BinOp, Cell, Command, Condition, Expr, Goal, IntType, Label, Observable, Pieces, Position, Program, RegId,
+    SourceFile, State, StateId, Stop, Thread, ThreadId, Transition, Word,
 };
 use proptest::collection::{btree_map, btree_set, vec};
 use proptest::prelude::*;
@@ -62,7 +62,15 @@ fn expr(wide: bool) -> BoxedStrategy<Expr> {
 fn command(wide: bool) -> impl Strategy<Value = Command> {
     let address = || prop_oneof![4 => (0..2i64).prop_map(Expr::Const), 1 => select(ADDRESSES.to_vec()).prop_map(Expr::Const), 1 => expr(wide)];
     let value = prop_oneof![(1..3i64).prop_map(Expr::Const), expr(wide)];
+    // Two cells of `ADDRESSES`, which are one byte apart.
+    let pair = move |(start, signed): (Word, bool)| (Expr::Const(start), Pieces::new([IntType { bits: 8, signed }; 2]));
+    let pair = || (-1..1i64, any::<bool>()).prop_map(pair);
+    let mixed = prop_oneof![
+        (register(), pair()).prop_map(|(reg, (address, pieces))| Command::WideLoad { reg, address, pieces }),
+        (expr(true), pair()).prop_map(|(value, (address, pieces))| Command::WideStore { address, value, pieces }),
+    ];
     prop_oneof![
+        2 * u32::from(wide) => mixed,
         5 => (register(), address()).prop_map(|(reg, address)| Command::Load { reg, address }),
         5 => (address(), value).prop_map(|(address, value)| Command::Store { address, value }),
         2 => (register(), expr(wide)).prop_map(|(reg, value)| Command::Assign { reg, value }),
