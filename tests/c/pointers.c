@@ -40,7 +40,7 @@ static void casts(void) {
   static char letters[8] __attribute__((aligned(8))) = "abcdefg";
   assert(*(char *)(((uintptr_t)letters | 3) & ~(uintptr_t)1) == 'c');
 #ifdef MARKED
-  shared->next = NULL; // -DMARKED => reachable: pointer
+  shared->next = NULL; // -DMARKED => reachable: bounds of item
 #endif
   uint64_t stamped = (uint64_t)&item | (uint64_t)one << 48;
   assert(((struct item *)(stamped & 0xffffffffffff))->key == 7 && stamped >> 48 == 1);

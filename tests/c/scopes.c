@@ -30,11 +30,7 @@ static long leave_early(void) {
     }
     break;
   }
-#ifdef FORWARD
-  goto end; // -DFORWARD => refused: forward `goto`
-#endif
   int value = ({ NOTE(last, 3); last + 1; });
-end:
   return order + value;
 }
 

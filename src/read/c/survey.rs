@@ -1,7 +1,7 @@
 //! What is known of the whole program before it is lowered: its assertions, the variables that it
 //! may write, and the slips that draw a warning.
 
-use super::clang::lexer::{Lexer, Token, closing};
+use super::clang::lexer::{Kind, Lexer, Token, closing};
 use super::ir::{
     BlockId, Body, Call, Callee, DebugRecord, Instruction, Module, Op, Origin, SymbolId, SymbolKind, Value,
 };
@@ -50,6 +50,8 @@ pub struct Survey {
     /// Whether `main` leads, name by name, to an assertion or an error.
     pub has_assertion: bool,
     pub has_mutex_kinds: bool,
+    /// Whether the code is what clang made of a source, with no optimiser.
+    pub is_as_written: bool,
     /// Whether the input is IR with no debug information.
     pub is_bare: bool,
     /// Those in the user's own file.
@@ -76,6 +78,7 @@ impl Survey {
             error_labels: options.error_labels.clone(),
             has_assertion: false,
             has_mutex_kinds: library::has_mutex_kinds(module, is_as_written),
+            is_as_written,
             is_bare,
             assertions: Vec::new(),
             passes: Default::default(),
@@ -217,7 +220,13 @@ impl Survey {
             };
             warnings.push(format!("`main` leads to no assertion or error label, so only a bad pointer can fail{hint}"));
         }
-        warnings.into_iter().map(|warning| Diagnostic::new(&file.name, warning)).collect()
+        let whole_file = warnings.into_iter().map(|warning| Diagnostic::new(&file.name, warning));
+        let is_openmp = |token: &Token| {
+            let words = Lexer::inside(&file.text, token).map(|word| &file.text[word.bytes]);
+            token.kind == Kind::Directive && words.take(2).eq(["pragma", "omp"])
+        };
+        let ignored = |line| Diagnostic::at(&file.name, &file.text, line, 0, "`#pragma omp` has no effect here");
+        whole_file.chain(Lexer::new(&file.text).filter(is_openmp).map(|token| ignored(token.line))).collect()
     }
 }
 

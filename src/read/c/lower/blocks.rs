@@ -86,6 +86,13 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn instruction(&mut self, instruction: &'a Instruction) -> Value {
+        if let Op::Load { address, .. }
+        | Op::Store { address, .. }
+        | Op::CompareExchange { address, .. }
+        | Op::Modify { address, .. } = &instruction.op
+        {
+            self.check_subscripts(address);
+        }
         match &instruction.op {
             Op::Alloca { ty, count, align } => {
                 return vec![self.alloca(instruction.result, ty, count.as_ref(), *align)];

@@ -83,9 +83,12 @@ impl Lowerer<'_, '_> {
         while let Some((initial, object)) = self.initialising.as_mut().and_then(Vec::pop) {
             self.grow(0);
             let mut bytes = Vec::new();
-            if initial.ty.size() <= LARGEST_OBJECT && self.write_constant(&initial, 0, &mut bytes).is_none() {
-                let reason = format!("the initialiser of `{}` is not modelled", self.objects[object].name);
-                self.objects[object].role = Role::Refused(reason);
+            if initial.ty.size() > LARGEST_OBJECT || self.write_constant(&initial, 0, &mut bytes).is_none() {
+                let Object { name, role, .. } = &mut self.objects[object];
+                if !matches!(role, Role::Refused(_)) {
+                    *role = Role::Refused(format!("the initialiser of `{name}` is not modelled"));
+                }
+                self.world.unchanging.remove(&object);
             }
             bytes.truncate(initial.ty.size() as usize);
             self.objects[object].bytes = bytes;
@@ -124,7 +127,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn unchanging(&self, address: Word, size: u64) -> Option<Word> {
         let (id, offset) = self.objects.locate(address).filter(|(id, _)| self.world.unchanging.contains(id))?;
         let (object, offset) = (&self.objects[id], u64::try_from(offset).ok()?);
-        if offset + size > object.size || matches!(object.role, Role::Refused(_)) {
+        if offset + size > object.size {
             return None;
         }
         (offset..offset + size).rev().try_fold(0, |word, at| Some(word << 8 | Word::from(object.first_byte(at)?)))

@@ -75,7 +75,7 @@ impl<'a> Lowerer<'_, 'a> {
                 let called = if called.starts_with("operator delete") { "delete" } else { &called };
                 self.emit(Step::Free { pointer: pointer.clone(), storage: Storage::Heap }, Label::Text(called.into()));
             }
-            ("touch", [byte]) if self.private_bytes(byte, 1).is_some() => {}
+            ("touch", [byte]) if self.is_known_byte(byte) => {}
             ("touch", [byte]) => self.emit(Step::Touch(byte.clone()), Label::Hidden),
             ("launch", [thread]) => self.emit(Step::Launch(thread.clone()), Label::Hidden),
             ("joined", [thread]) => self.emit(Step::Joined(thread.clone()), Label::Hidden),
@@ -84,6 +84,13 @@ impl<'a> Lowerer<'_, 'a> {
             _ => return None,
         }
         Some(())
+    }
+
+    /// Whether the byte is there for sure.
+    fn is_known_byte(&self, byte: &Expr) -> bool {
+        let located = byte.as_const().and_then(|address| self.objects.locate(address));
+        let is_static = |(id, offset)| self.world.unchanging.contains(&id) && (offset as u64) < self.objects[id].size;
+        self.private_bytes(byte, 1).is_some() || located.is_some_and(is_static)
     }
 
     fn zero_extended(&mut self, given: &Given) -> Option<Expr> {

@@ -8,6 +8,7 @@
 mod assembly;
 mod atomics;
 mod blocks;
+mod bounds;
 mod call;
 mod compute;
 mod conventions;

@@ -20,6 +20,8 @@ pub struct Plan {
     is_used: Vec<bool>,
     /// The variable at each address.
     pub variables: FxHashMap<LocalId, MetaId>,
+    /// Where each `getelementptr` is.
+    pub offsets: FxHashMap<LocalId, (BlockId, usize)>,
     /// The allocas that say where their lives start.
     pub scoped: FxHashSet<LocalId>,
     /// The line at which each value is first used.
@@ -66,9 +68,10 @@ impl Plan {
                 loop_ends.insert(rank[loops.head(around).index()], place + 1);
             }
         }
-        let (variables, scoped, first_lines, asynchronous) = Default::default();
+        let (variables, offsets, scoped, first_lines, asynchronous) = Default::default();
         let (spans, is_used) = (vec![None; body.locals], vec![false; body.locals]);
-        let mut plan = Plan { order, rank, loop_ends, spans, is_used, variables, scoped, first_lines, asynchronous };
+        let mut plan =
+            Plan { order, rank, loop_ends, spans, is_used, variables, offsets, scoped, first_lines, asynchronous };
         plan.order.clone().into_iter().for_each(|block| plan.read_block(module, body, block));
         Some(plan)
     }
@@ -90,6 +93,9 @@ impl Plan {
                 }
                 Op::Phi { incoming, .. } => incoming.iter().for_each(|(value, from)| self.see_use(value, *from, None)),
                 op => for_each_value(op, &mut |value| self.see_use(value, block, line)),
+            }
+            if let (Op::Offset(_), Some(result)) = (&instruction.op, instruction.result) {
+                self.offsets.insert(result, (block, index));
             }
             if let Op::Call(call) = &instruction.op
                 && called_name(module, call).is_some_and(|name| name.starts_with("llvm.lifetime.start"))

@@ -96,7 +96,11 @@ impl<'w, 'a> Lowerer<'w, 'a> {
         let role = Role::Refused("the command line is not modelled".into());
         let object = || Object { role, ..Object::new("argv".into(), 1 << 20, u64::from(ADDRESS.bits / 8)) };
         let object = *self.own.command_line.get_or_insert_with(|| self.objects.add(object()));
-        let strings = Given::word(Expr::Const(self.objects.address(object)));
+        let address = self.objects.address(object);
+        // `argv[0]` can be passed to `printf`, though not read.
+        self.objects[object].bytes = (address + 4096).to_le_bytes().into();
+        self.world.unchanging.insert(object);
+        let strings = Given::word(Expr::Const(address));
         vec![Given::word(count), strings.clone(), strings]
     }
 
