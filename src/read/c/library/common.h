@@ -66,10 +66,12 @@ static int can_time_waits(int clock) { return clock == CLOCK_REALTIME || clock =
 #define EVERY_THREAD 0x00ffffffffffffffUL
 enum { SET_SIZE = 56 };
 
-static uint64_t own_bit(void) {
+static int own_index(void) {
   if (ME > SET_SIZE) __lazytso_refuse("this kind of waiting is modelled for at most 56 threads");
-  return 1UL << (ME - 1);
+  return ME - 1;
 }
+
+static uint64_t own_bit(void) { return 1UL << own_index(); }
 
 /* Any one member, or none if the set is empty. */
 static uint64_t one_of(uint64_t set) {

@@ -3,26 +3,23 @@
 enum { FUTEX_WAIT, FUTEX_WAKE, FUTEX_WAIT_BITSET = 9, FUTEX_WAKE_BITSET, FUTEX_PRIVATE = 128, FUTEX_REALTIME = 256 };
 #define EVERY_BIT 0xffffffffU
 
-static struct {
-  uint64_t sleepers;
-  /* For each thread: what it sleeps on, and the bits that do not wake it. */
-  uint64_t keys[SET_SIZE];
-  unsigned ignored[SET_SIZE];
-} futexes;
+/* A slot for each thread. Those of threads that never wait stay 0, and so vanish from the program. */
+static struct sleeper {
+  /* What it sleeps on, or 0. */
+  uint64_t key;
+  /* The bits that do not wake it. */
+  unsigned ignored;
+} futex_sleepers[SET_SIZE];
 
 /* A private wake does not reach a shared wait on the same word, nor the reverse. */
 static uint64_t futex_key(const unsigned *word, int operation) { return (uint64_t)word + !(operation & FUTEX_PRIVATE); }
 
 /* Returns an error number. As the manual warns, it may return 0 with no wake. */
 static int futex_wait(const unsigned *word, int operation, unsigned expected, unsigned bits, int is_timed) {
-  uint64_t own = own_bit();
+  struct sleeper *own = &futex_sleepers[own_index()];
   __lazytso_atomic_begin();
   int sleeps = *word == expected;
-  if (sleeps) {
-    futexes.keys[ME - 1] = futex_key(word, operation);
-    futexes.ignored[ME - 1] = ~bits;
-    futexes.sleepers |= own;
-  }
+  if (sleeps) own->key = futex_key(word, operation), own->ignored = ~bits;
   __lazytso_atomic_end();
   if (!sleeps) {
     __lazytso_show("futex wait: the value has changed");
@@ -31,11 +28,11 @@ static int futex_wait(const unsigned *word, int operation, unsigned expected, un
   __lazytso_show("futex wait");
   int needs_wake = __lazytso_hangs() && !is_timed && __lazytso_choose();
   __lazytso_atomic_begin();
-  uint64_t sleepers = futexes.sleepers;
-  __lazytso_block_unless(!(sleepers & own) | !needs_wake);
-  futexes.sleepers = sleepers & ~own;
+  int is_woken = !own->key;
+  __lazytso_block_unless(is_woken | !needs_wake);
+  own->key = 0;
   __lazytso_atomic_end();
-  if (!(sleepers & own)) return 0;
+  if (is_woken) return 0;
   if (is_timed && __lazytso_choose()) {
     __lazytso_show("the wait times out");
     return ETIMEDOUT;
@@ -44,32 +41,28 @@ static int futex_wait(const unsigned *word, int operation, unsigned expected, un
   return 0;
 }
 
-static uint64_t sleepers_on(uint64_t sleepers, uint64_t key, unsigned bits) {
-  uint64_t matching = 0;
-  for (; sleepers; sleepers &= sleepers - 1) {
-    int thread = __builtin_ctzl(sleepers);
-    if (futexes.keys[thread] == key && (bits == EVERY_BIT || (bits & ~futexes.ignored[thread])))
-      matching |= sleepers & -sleepers;
-  }
-  return matching;
+static int sleeps_on(const struct sleeper *sleeper, uint64_t key, unsigned bits) {
+  uint64_t own = sleeper->key;
+  return own && own == key && (bits == EVERY_BIT || (bits & ~sleeper->ignored));
 }
 
-/* Any `count` members, or all if there are no more. */
-static uint64_t some_of(uint64_t set, int count) {
-  if (count >= SET_SIZE) return set;
-  if (count <= 1) return one_of(set);
-  while (__builtin_popcountl(set) > count) set &= ~one_of(set);
-  return set;
-}
-
-/* Returns how many it woke. The word is not read, so it may have been freed. A count of 0 wakes one. */
+/* Wakes any `count` sleepers, but at least one, and returns how many. The word may have been freed. */
 static int futex_wake(const unsigned *word, int operation, int count, unsigned bits) {
+  uint64_t key = futex_key(word, operation);
+  int wakes_all = count >= SET_SIZE, wanted = count < 1 ? 1 : count, ahead = 0, woken = 0;
   __lazytso_show("futex wake");
   __lazytso_atomic_begin();
-  uint64_t sleepers = futexes.sleepers, woken = some_of(sleepers_on(sleepers, futex_key(word, operation), bits), count);
-  if (woken) futexes.sleepers = sleepers & ~woken;
+  for (int thread = 0; thread < SET_SIZE; thread++)
+    if (!wakes_all && sleeps_on(&futex_sleepers[thread], key, bits)) ahead++;
+  for (int thread = 0; thread < SET_SIZE; thread++) {
+    if (!sleeps_on(&futex_sleepers[thread], key, bits)) continue;
+    /* A sleeper can be passed over if enough others are still ahead. */
+    if (!wakes_all && (woken == wanted || (--ahead >= wanted - woken && __lazytso_choose()))) continue;
+    futex_sleepers[thread].key = 0;
+    woken++;
+  }
   __lazytso_atomic_end();
-  return __builtin_popcountl(woken);
+  return woken;
 }
 
 static long futex(const unsigned *word, int operation, unsigned value, const struct timespec *timeout, unsigned bits) {
