@@ -49,11 +49,18 @@ pub enum Step {
     Joined(Expr),
 
     /// Does nothing. It stands before a branch on a function pointer, and asks for the functions
-    /// that the pointer may hold to be listed in `Start::callees`.
-    Callee {
-        pointer: Expr,
-        key: Key,
-    },
+    /// that the pointer may hold to be listed by `Start::callees`.
+    Callee(Callee),
+}
+
+#[derive(Clone, Debug)]
+pub struct Callee {
+    pub pointer: Expr,
+    pub key: Key,
+    /// The same for all inlined copies of the call, in all threads.
+    pub instruction: Key,
+    /// The functions that the branch has a way for.
+    pub offered: Vec<FunctionId>,
 }
 
 /// One move of 1 to 8 bytes, at any alignment.

@@ -3,7 +3,7 @@
 //! A thread sees its own stores at once, so its buffer cannot show in a cell that it alone uses.
 //! Such a cell becomes a register.
 
-use super::analysis::Value;
+use super::analysis::{Findings, Value};
 use super::expand::Expanded;
 use super::{Setting, header, names};
 use crate::program::halt::Halt;
@@ -30,12 +30,12 @@ pub struct Cells<'a> {
 
 pub struct Usage {
     pub ty: IntType,
-    /// The thread whose register it is.
-    pub owner: Option<usize>,
+    /// Whether it is a register.
+    pub is_private: bool,
     pub is_loaded: bool,
     /// Whether the program is asked about it, though no thread may load it.
     is_watched: bool,
-    is_used: bool,
+    first_user: Option<usize>,
 }
 
 /// The accesses of one kind that a thread makes to one list of places.
@@ -63,18 +63,22 @@ impl<'a> Cells<'a> {
     /// `watched` are words of 8 bytes that must stay in memory.
     pub fn new(
         threads: &[Expanded],
-        objects: &'a Objects,
+        findings: &'a Findings,
         watched: impl Iterator<Item = Word>,
         setting: Setting<'_>,
     ) -> Result<Cells<'a>, Halt> {
+        let objects = &findings.objects;
         let mut cells = Cells { objects, cells: BTreeMap::new(), targets: BTreeSet::new(), disguised: BTreeSet::new() };
         let uses = uses(threads);
         cells.divide(&uses, setting)?;
         for address in watched {
-            let unused = Usage { ty: IntType::WORD, owner: None, is_loaded: false, is_watched: true, is_used: false };
+            let unused =
+                Usage { ty: IntType::WORD, is_private: false, is_loaded: false, is_watched: true, first_user: None };
             cells.cells.entry(address).or_insert(unused).is_watched = true;
         }
-        cells.find_owners(threads, &uses, setting)?;
+        cells.find_owners(threads, &uses);
+        cells.find_unseen(&findings.contended);
+        cells.share_mixed(&uses, setting)?;
         threads.iter().flat_map(|thread| &thread.shown).for_each(|value| cells.note_targets(value));
         Ok(cells)
     }
@@ -96,17 +100,17 @@ impl<'a> Cells<'a> {
                 let accessed = extents.get(&(start, end)).copied().unwrap_or(IntType::unsigned(8 * size as u8));
                 let ty = self.name(start, size).1.unwrap_or(accessed);
                 let is_watched = start % REGION == header::LIFE;
-                self.cells.insert(start, Usage { ty, owner: None, is_loaded: false, is_watched, is_used: false });
+                self.cells
+                    .insert(start, Usage { ty, is_private: true, is_loaded: false, is_watched, first_user: None });
             }
         }
         Ok(())
     }
 
-    fn find_owners(&mut self, threads: &[Expanded], uses: &[Use<'_>], setting: Setting<'_>) -> Result<(), Halt> {
+    fn find_owners(&mut self, threads: &[Expanded], uses: &[Use<'_>]) {
         let mut note = |thread: usize, start: Word, end: Word, is_load: bool| {
             for (_, usage) in self.cells.range_mut(start..end) {
-                let is_first = !std::mem::replace(&mut usage.is_used, true);
-                usage.owner = Some(thread).filter(|_| (is_first || usage.owner == Some(thread)) && !usage.is_watched);
+                usage.is_private &= *usage.first_user.get_or_insert(thread) == thread && !usage.is_watched;
                 usage.is_loaded |= is_load;
             }
         };
@@ -116,20 +120,36 @@ impl<'a> Cells<'a> {
         for Expanded { thread, wipes, .. } in threads {
             wipes.values().for_each(|(id, _)| note(*thread, id.region() + REGION / 2, id.region() + REGION, false));
         }
-        // An access is to registers alone, or to memory alone.
+    }
+
+    /// Where nothing is loaded and the stores are in order anyway, each thread may have its own copy.
+    fn find_unseen(&mut self, contended: &BTreeSet<Word>) {
+        for (&address, usage) in &mut self.cells {
+            let words = [
+                address & -8,
+                (address + Word::from(usage.ty.bits / 8) - 1) & -8,
+                (address & -REGION) + header::ANYWHERE,
+            ];
+            usage.is_private |=
+                !usage.is_loaded && !usage.is_watched && !words.iter().any(|word| contended.contains(word));
+        }
+    }
+
+    /// An access is to registers alone, or to memory alone.
+    fn share_mixed(&mut self, uses: &[Use<'_>], setting: Setting<'_>) -> Result<(), Halt> {
         let mut open: Vec<&Use<'_>> = uses.iter().collect();
         loop {
             setting.stop.poll()?;
             let is_shared = |it: &mut &Use<'_>| {
                 let mut cells = it.places.iter().flat_map(|&start| self.under(start, it.access.size()));
-                it.places.len() > FEW_PLACES || cells.any(|(_, usage)| usage.owner.is_none())
+                it.places.len() > FEW_PLACES || cells.any(|(_, usage)| !usage.is_private)
             };
             let shared: Vec<&Use<'_>> = open.extract_if(.., is_shared).collect();
             if shared.is_empty() {
                 return Ok(());
             }
             for (start, size) in shared.iter().flat_map(|it| it.places.iter().map(|&start| (start, it.access.size()))) {
-                self.cells.range_mut(start..start + size as Word).for_each(|(_, usage)| usage.owner = None);
+                self.cells.range_mut(start..start + size as Word).for_each(|(_, usage)| usage.is_private = false);
             }
         }
     }
@@ -178,7 +198,7 @@ impl<'a> Cells<'a> {
 
     /// The shared cells, and some that are never accessed, so that a trace can name a pointer to them.
     pub fn into_memory(self) -> BTreeMap<Word, Cell> {
-        let shared = self.cells.iter().filter(|(_, usage)| usage.owner.is_none());
+        let shared = self.cells.iter().filter(|(_, usage)| !usage.is_private);
         let mut memory: BTreeMap<Word, Cell> =
             shared.map(|(&address, usage)| (address, self.cell(address, usage.ty))).collect();
         for &address in &self.targets {

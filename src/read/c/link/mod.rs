@@ -36,8 +36,23 @@ pub struct Start<'a> {
     pub function: Option<FunctionId>,
     /// Dense, from 1 for the main thread.
     pub number: usize,
-    /// The functions that each `Step::Callee` is so far known to need a branch for.
-    pub callees: &'a BTreeMap<Key, BTreeSet<FunctionId>>,
+    /// The functions that each copy of a call is known to reach, and that any copy of it is.
+    by_key: &'a Callees,
+    by_instruction: &'a Callees,
+}
+
+type Callees = BTreeMap<Key, BTreeSet<FunctionId>>;
+
+impl Start<'_> {
+    /// The functions that a call through a pointer should have a branch for. The analysis cannot see
+    /// past a call that lacks one, so the few that other copies of the call reach are added as a
+    /// guess, unless they are running already. That saves an attempt for each copy.
+    pub fn callees(&self, key: Key, instruction: Key, is_running: impl Fn(FunctionId) -> bool) -> Vec<FunctionId> {
+        let guesses = self.by_instruction.get(&instruction).filter(|functions| functions.len() <= 2);
+        let guesses = guesses.into_iter().flatten().filter(|&&function| !is_running(function));
+        let all: BTreeSet<FunctionId> = self.by_key.get(&key).into_iter().flatten().chain(guesses).copied().collect();
+        all.into_iter().collect()
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -86,7 +101,7 @@ pub fn program<L: Lowering>(setting: Setting<'_>, mut new_lowering: impl FnMut()
     let expanded = expand::threads(&mut findings, setting)?;
     let controls = findings.threads.iter().skip(1).map(|thread| findings.objects.address(thread.control));
     let awaited: Vec<_> = controls.map(|control| setting.hangs.then_some(control + control::AWAITED)).collect();
-    let mut cells = cells::Cells::new(&expanded, &findings.objects, awaited.iter().flatten().copied(), setting)?;
+    let mut cells = cells::Cells::new(&expanded, &findings, awaited.iter().flatten().copied(), setting)?;
     let mut threads = Vec::new();
     for (expanded, awaited) in expanded.into_iter().zip([None].into_iter().chain(awaited)) {
         let mut draft = moves::settle(expanded, &mut cells, setting)?;

@@ -51,7 +51,7 @@ impl Mover<'_, '_> {
 
     /// Takes a branch for each register, or for each way in which the bytes are divided into cells.
     fn access(&mut self, pen: &mut Pen<'_>, access: &Access, known: &Move, edge: &Edge) {
-        let is_private = self.cells.under(known.places[0], 1).all(|(_, usage)| usage.owner.is_some());
+        let is_private = self.cells.under(known.places[0], 1).all(|(_, usage)| usage.is_private);
         if access.is_store() && edge.label.is_hidden() && known.places.iter().all(|&place| self.cells.is_unread(place))
         {
             return pen.end_at(edge.to);
@@ -130,7 +130,7 @@ impl Mover<'_, '_> {
         let cells = self.cells.under(self.cells.objects.address(id), self.cells.objects[id].size);
         let loaded = cells.filter(|(_, usage)| usage.is_loaded);
         for (address, ty, is_private) in
-            loaded.map(|(address, usage)| (address, usage.ty, usage.owner.is_some())).collect::<Vec<_>>()
+            loaded.map(|(address, usage)| (address, usage.ty, usage.is_private)).collect::<Vec<_>>()
         {
             let reg = if is_private { self.home(pen, address, ty) } else { pen.draft.add_register(String::new(), ty) };
             pen.hidden(if zeroed {

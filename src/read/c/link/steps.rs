@@ -1,7 +1,7 @@
 //! What the linker asks of a step.
 
 use crate::program::{Expr, RegId};
-use crate::read::c::draft::{Access, Allocate, Direction, Spawn, Step};
+use crate::read::c::draft::{Access, Allocate, Callee, Direction, Spawn, Step};
 
 impl Access {
     pub(super) fn size(&self) -> u64 {
@@ -27,7 +27,7 @@ impl Step {
             | Step::Spawn(Spawn { argument: only, .. })
             | Step::Launch(only)
             | Step::Joined(only)
-            | Step::Callee { pointer: only, .. } => &[only],
+            | Step::Callee(Callee { pointer: only, .. }) => &[only],
             Step::Begin | Step::End | Step::Enter(_) | Step::Leave(..) | Step::Argument(_) => &[],
         };
         exprs.iter().for_each(|expr| expr.for_each_register(visit));

@@ -7,9 +7,10 @@ use super::{Frame, Lowerer, Value, key_within};
 use crate::program::halt::Halt;
 use crate::program::{BinOp, Expr, FaultKind, Label, Stop, Word};
 use crate::read::c::debug;
-use crate::read::c::draft::Step;
+use crate::read::c::draft::{self, Key, Step};
 use crate::read::c::ir::{self, Attributes, BlockId, Body, Call, Callee, Function, LocalId, Operand, SymbolId};
 use crate::read::c::ir::{SymbolKind, Type};
+use crate::read::c::objects::FunctionId;
 use crate::read::c::uses::origin;
 use std::rc::Rc;
 
@@ -79,8 +80,12 @@ impl<'a> Lowerer<'_, 'a> {
             return lower(self, function);
         }
         let (key, mut paths) = (self.key(), Vec::new());
-        self.emit(Step::Callee { pointer: pointer.clone(), key }, Label::Hidden);
-        for function in self.start.callees.get(&key).into_iter().flatten().map(|id| SymbolId(id.index())) {
+        let instruction = key_within(Key(0), self.frames.last().map(|frame| (frame.function, frame.at)));
+        let is_running = |id: FunctionId| self.frames.iter().any(|frame| frame.function == SymbolId(id.index()));
+        let offered = self.start.callees(key, instruction, is_running);
+        let callee = draft::Callee { pointer: pointer.clone(), key, instruction, offered: offered.clone() };
+        self.emit(Step::Callee(callee), Label::Hidden);
+        for function in offered.into_iter().map(|id| SymbolId(id.index())) {
             let address = self.address_of(function);
             let is_this = self.op(BinOp::Eq, pointer, &address);
             paths.extend(self.aside(&is_this, |lowerer| lower(lowerer, function)));

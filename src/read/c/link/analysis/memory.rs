@@ -12,7 +12,7 @@ use super::words::Words;
 use crate::program::{IntType, Word};
 use crate::read::c::link::header;
 use crate::read::c::objects::{ObjectId, Objects, REGION, Role};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// An access to more places in one object than this is taken to go anywhere in it.
 const FEW_PLACES: u64 = 256;
@@ -206,7 +206,7 @@ impl Analysis<'_> {
         let mut is_torn = false;
         for stored in slot.into_iter().flat_map(|slot| &self.memory.words[slot].stores) {
             let (start, end) = (stored.lane.0, stored.lane.0 + stored.lane.1);
-            if end <= lane.0 || lane.0 + lane.1 <= start || !self.may_see(state.company, stored) {
+            if end <= lane.0 || lane.0 + lane.1 <= start || !self.may_see(self.thread, state.company, stored) {
                 continue;
             }
             *is_raced |= state.company.ended & bit(stored.thread) == 0;
@@ -223,9 +223,9 @@ impl Analysis<'_> {
         value.map(|value| if is_torn { value.scrambled(value.hull().mingled().wrapped(ty), objects) } else { value })
     }
 
-    /// Whether this thread may load what is stored, other than from the memory it was launched with.
-    fn may_see(&self, company: Company, stored: &Stored) -> bool {
-        let (reader, writer) = (self.thread, stored.thread);
+    /// Whether the reader may load what is stored, other than from the memory it was launched with.
+    fn may_see(&self, reader: usize, company: Company, stored: &Stored) -> bool {
+        let writer = stored.thread;
         let is_unlaunched = |company: Company, child| company.launched & bit(child) == 0;
         let is_apart = match self.child_towards(writer, reader) {
             Some(child) if child == reader => stored.company.running & bit(child) == 0,
@@ -233,6 +233,15 @@ impl Analysis<'_> {
             None => self.child_towards(reader, writer).is_some_and(|child| is_unlaunched(company, child)),
         };
         reader != writer && !is_apart && stored.company.ended & bit(reader) == 0
+    }
+
+    pub(super) fn contended(&self) -> BTreeSet<Word> {
+        let race =
+            |a: &Stored, b: &Stored| self.may_see(a.thread, a.company, b) && a.company.ended & bit(b.thread) == 0;
+        let is_contended = |Shared { address, stores }: &&Shared| {
+            address % REGION == header::ANYWHERE || stores.iter().any(|a| stores.iter().any(|b| race(a, b)))
+        };
+        self.memory.words.iter().filter(is_contended).map(|word| word.address).collect()
     }
 
     /// The child of `ancestor` that `thread` is or descends from.

@@ -19,7 +19,8 @@ pub use steps::{Fact, Reading};
 pub use value::Value;
 pub use words::Words;
 
-use super::{Lowering, Setting, Start, sections};
+use super::{Callees, Lowering, Setting, Start, sections};
+use crate::program::Word;
 use crate::program::halt::Halt;
 use crate::read::c::draft::{Draft, Key, Spawn, Step};
 use crate::read::c::objects::{FunctionId, Object, ObjectId, Objects, Role, control};
@@ -37,7 +38,8 @@ type Path = u64;
 /// What one attempt found out too late, and the next starts with.
 #[derive(Default)]
 pub struct Lessons {
-    callees: BTreeMap<Path, BTreeMap<Key, BTreeSet<FunctionId>>>,
+    by_key: BTreeMap<Path, Callees>,
+    by_instruction: Callees,
     /// The pools that have no count, and so follow the bound.
     capped: BTreeSet<(Path, Key)>,
     /// Those whose alignment varies.
@@ -84,6 +86,8 @@ pub struct Findings {
     pub objects: Objects,
     pub threads: Vec<Runner>,
     pub pools: Pools,
+    /// The words that two threads may store to at the same time, and the regions in which that may be anywhere.
+    pub contended: BTreeSet<Word>,
 }
 
 struct Analysis<'a> {
@@ -134,8 +138,9 @@ pub fn analyse(
     }
     analysis.learn();
     log::debug!("{} passes over {} threads, {} steps", analysis.passes, analysis.threads.len(), analysis.size);
+    let contended = analysis.contended();
     let Analysis { objects, threads, pools, outdated, .. } = analysis;
-    Ok((!outdated).then_some(Findings { objects, threads, pools }))
+    Ok((!outdated).then_some(Findings { objects, threads, pools, contended }))
 }
 
 impl Analysis<'_> {
@@ -167,8 +172,8 @@ impl Analysis<'_> {
 
     fn lower(&mut self, lowering: &mut impl Lowering) -> Result<Ordered, Halt> {
         let (Runner { control, function, path, .. }, limits) = (&self.threads[self.thread], self.setting.limits);
-        let callees = self.lessons.callees.entry(*path).or_default();
-        let start = Start { control: *control, function: *function, number: self.thread + 1, callees };
+        let (by_key, by_instruction) = (self.lessons.by_key.entry(*path).or_default(), &self.lessons.by_instruction);
+        let start = Start { control: *control, function: *function, number: self.thread + 1, by_key, by_instruction };
         let draft = sections::flatten(lowering.thread(&mut self.objects, &start)?);
         self.size += draft.edges.len();
         Ordered::new(draft, limits.nesting)
@@ -179,13 +184,14 @@ impl Analysis<'_> {
         for runner in &self.threads {
             let edges = runner.code.iter().flat_map(|code| &code.draft.edges);
             for (edge, fact) in edges.zip(&runner.facts) {
-                let (Step::Callee { key, .. }, Some(Fact { address: Some(pointer), .. })) = (&edge.step, fact) else {
+                let (Step::Callee(callee), Some(Fact { address: Some(pointer), .. })) = (&edge.step, fact) else {
                     continue;
                 };
-                let known = self.lessons.callees.entry(runner.path).or_default().entry(*key).or_default();
+                let known = self.lessons.by_key.entry(runner.path).or_default().entry(callee.key).or_default();
                 for id in pointer.origins(&self.objects).filter(|&id| pointer.contains(self.objects.address(id))) {
                     if let Role::Function(function) = self.objects[id].role {
-                        self.outdated |= known.insert(function);
+                        self.outdated |= known.insert(function) && !callee.offered.contains(&function);
+                        self.lessons.by_instruction.entry(callee.instruction).or_default().insert(function);
                     }
                 }
             }

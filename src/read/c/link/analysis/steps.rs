@@ -103,7 +103,7 @@ impl Analysis<'_> {
             }
             Step::Launch(handle) => self.launch(handle, state),
             Step::Joined(handle) => self.joined(handle, state),
-            Step::Callee { pointer, .. } => fact.address = Some(self.eval(state, pointer)),
+            Step::Callee(callee) => fact.address = Some(self.eval(state, &callee.pointer)),
         }
         let passes = fact.passes;
         match &mut self.threads[self.thread].facts[index] {

@@ -52,7 +52,8 @@ impl Expander<'_> {
         is_store: bool,
         fact: &Fact,
     ) -> Result<(Expr, Arc<[Word]>), Halt> {
-        let (mut address, value) = self.pointer(address, fact);
+        let written = address;
+        let (mut address, value) = self.pointer(written, fact);
         let reach = Reach::new(&value, size, is_store, self.objects);
         let places = self.list(&reach)?;
         for part in value.parts(self.objects) {
@@ -65,7 +66,10 @@ impl Expander<'_> {
             address = Expr::Const(only);
         }
         let targets: Vec<ObjectId> = reach.places.iter().map(|&(id, _)| id).collect();
-        self.check_life(&address, &targets, &fact.dead, FaultKind::UseAfterFree);
+        let subject = if let [only] = targets[..] { Expr::Const(only.region()) } else { written.clone() };
+        if !fact.dead.is_empty() && !self.vouched.renew(subject) {
+            self.check_life(&address, &targets, &fact.dead, FaultKind::UseAfterFree);
+        }
         Ok((address, places))
     }
 

@@ -7,7 +7,7 @@
 use super::guards::{one_of, region};
 use super::{Expander, constant};
 use crate::program::{BinOp, Command, Expr, FaultKind, Label, RegId, Stop, Word};
-use crate::read::c::draft::{Direction, Step, Storage};
+use crate::read::c::draft::{Access, Direction, Step, Storage};
 use crate::read::c::link::analysis::{Fact, Value};
 use crate::read::c::link::header;
 use crate::read::c::objects::{ObjectId, Role};
@@ -16,6 +16,40 @@ use std::collections::BTreeSet;
 /// What the life cell of a freed block holds if this thread is the one that may take it next.
 pub fn mark(thread: usize) -> Word {
     header::DEAD + 1 + thread as Word
+}
+
+/// The use whose life was last checked, if no other thread need have run since: the thread is in
+/// an atomic section, or has made no access. To check it again would find nothing new.
+#[derive(Clone, Default)]
+pub struct Vouched {
+    /// An address as the draft has it, or the region of the only object that it may be in.
+    pointer: Option<Expr>,
+    is_atomic: bool,
+}
+
+impl Vouched {
+    pub fn let_others_run(&mut self) {
+        self.pointer.take_if(|_| !self.is_atomic);
+    }
+
+    /// Returns whether the pointer was vouched for already.
+    pub fn renew(&mut self, pointer: Expr) -> bool {
+        self.pointer.replace(pointer.clone()) == Some(pointer)
+    }
+
+    pub fn after(self, step: &Step, is_only_way: bool) -> Vouched {
+        let (is_atomic, keeps, target) = match step {
+            Step::Plain(Command::Lock) => (true, false, None),
+            Step::Plain(Command::Unlock) => (false, false, None),
+            Step::Plain(command) => (self.is_atomic, command.is_local(), command.target()),
+            Step::Access(Access { direction: Direction::Load(reg), .. }) => (self.is_atomic, true, Some(*reg)),
+            Step::Access(_) | Step::Touch(_) | Step::Callee(_) => (self.is_atomic, true, None),
+            _ => (self.is_atomic, false, None),
+        };
+        let mut stands = keeps && is_only_way;
+        self.pointer.iter().for_each(|pointer| pointer.for_each_register(&mut |reg| stands &= Some(reg) != target));
+        Vouched { pointer: self.pointer.filter(|_| stands), is_atomic }
+    }
 }
 
 impl Expander<'_> {

@@ -15,6 +15,7 @@ use crate::program::halt::Halt;
 use crate::program::{Command, Expr, FaultKind, IntType, Label, Position, RegId, StateId, Stop, Word};
 use crate::read::c::draft::{Access, Direction, Draft, Edge, Pen, Step};
 use crate::read::c::objects::{ObjectId, Objects};
+use lifetimes::Vouched;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -48,6 +49,7 @@ struct Expander<'a> {
     out: Expanded,
     here: StateId,
     position: Position,
+    vouched: Vouched,
 }
 
 #[derive(Default)]
@@ -68,7 +70,18 @@ pub fn threads(findings: &mut Findings, setting: Setting<'_>) -> Result<Vec<Expa
         let edges = std::mem::take(&mut draft.edges);
         let out = Expanded { thread, draft, moves: BTreeMap::new(), wipes: BTreeMap::new(), shown: Vec::new() };
         let (objects, here, position) = (&findings.objects, StateId(0), Position::default());
-        Expander { findings, objects, setting, mortals: &mortals, lists: &mut lists, out, here, position }.all(&edges)
+        Expander {
+            findings,
+            objects,
+            setting,
+            mortals: &mortals,
+            lists: &mut lists,
+            out,
+            here,
+            position,
+            vouched: Vouched::default(),
+        }
+        .all(&edges)
     };
     drafts.into_iter().enumerate().map(expand).collect()
 }
@@ -76,7 +89,13 @@ pub fn threads(findings: &mut Findings, setting: Setting<'_>) -> Result<Vec<Expa
 impl Expander<'_> {
     fn all(mut self, edges: &[Edge]) -> Result<Expanded, Halt> {
         let facts = &self.findings.threads[self.out.thread].facts;
+        let (mut entries, mut vouched) =
+            (vec![0; self.out.draft.nodes.len()], vec![Vouched::default(); self.out.draft.nodes.len()]);
+        entries[0] = 1;
+        edges.iter().for_each(|edge| entries[edge.to.index()] += 1);
+        // Each edge comes after one that leads to it.
         for (index, (edge, fact)) in edges.iter().zip(facts).enumerate() {
+            self.vouched = vouched[edge.from.index()].clone();
             self.setting.stop.poll()?;
             let Some(fact) = fact else { continue };
             (self.here, self.position) = (edge.from, edge.position);
@@ -90,6 +109,8 @@ impl Expander<'_> {
                     self.end_at(edge.to);
                 }
             }
+            vouched[edge.to.index()] =
+                std::mem::take(&mut self.vouched).after(&edge.step, entries[edge.to.index()] == 1);
             self.out.shown.extend(fact.value.clone().filter(|_| !edge.label.is_hidden()));
         }
         self.keep_dead_ends(edges, facts);
@@ -134,6 +155,7 @@ impl Expander<'_> {
             (Direction::Store(stored), word) => Direction::Store(word.map_or_else(|| self.folded(stored), Expr::Const)),
             (load, _) => load.clone(),
         };
+        self.vouched.let_others_run();
         self.put(Access { address, ty: access.ty, direction }, Move { places, value }, label);
         Ok(())
     }

@@ -6,7 +6,7 @@ mod jumps;
 use crate::program::flow::closure;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::{Command, Expr, Label, RegId, StateId, Stop};
-use crate::read::c::draft::{Access, Allocate, Direction, Draft, Edge, Spawn, Step};
+use crate::read::c::draft::{Access, Allocate, Callee, Direction, Draft, Edge, Spawn, Step};
 use rustc_hash::FxHashMap;
 
 /// Visits the expressions that a step reads, and gives the register that it sets.
@@ -21,7 +21,7 @@ fn open<'s>(step: &'s mut Step, visit: &mut impl FnMut(&mut Expr)) -> Option<&'s
         | Step::Free { pointer: expr, .. }
         | Step::Launch(expr)
         | Step::Joined(expr)
-        | Step::Callee { pointer: expr, .. } => ([Some(expr), None], None),
+        | Step::Callee(Callee { pointer: expr, .. }) => ([Some(expr), None], None),
         Step::Access(Access { address, direction: Direction::Store(value), .. }) => {
             ([Some(address), Some(value)], None)
         }
