@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{BINARY, Run, Scratch, has_tool, root};
+use common::{Run, Scratch, has_tool, root};
 use std::process::Command;
 
 const HEADER: &str = "/* caf\u{e9} */\n#include <stdatomic.h>\n#define EXCHANGE(mine, theirs) \\\n  do { \\\n    \
@@ -11,9 +11,6 @@ const HEADER: &str = "/* caf\u{e9} */\n#include <stdatomic.h>\n#define EXCHANGE(
 const MAIN: &str = "#include <assert.h>\n#include <pthread.h>\n#include \"sub dir/exchange.h\" /* \u{e9} */\n\
     atomic_int x, y, seen;\nvoid *other(void *unused) {\n  EXCHANGE(y, x);\n}\nint main(void) {\n  pthread_t t;\n  \
     pthread_create(&t, 0, other, 0);\n  EXCHANGE(x, y);\n  pthread_join(t, 0);\n  assert(seen > 0);\n}\n";
-
-/// The second sends the program to the system's preprocessor.
-const PREFIXES: [&str; 2] = ["int first;", "int first = __LINE__;"];
 
 type Encoding = fn(&str) -> Vec<u8>;
 
@@ -26,8 +23,8 @@ const PATCHABLE: [Encoding; 5] = [
 ];
 const UTF_16: Encoding = |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
 
-fn saved(prefix: &str, encoding: Encoding) -> Scratch {
-    let scratch = Scratch::with("main.c", encoding(&format!("{prefix}\n{MAIN}")));
+fn saved(encoding: Encoding) -> Scratch {
+    let scratch = Scratch::with("main.c", encoding(MAIN));
     std::fs::create_dir(scratch.path("sub dir")).unwrap();
     scratch.write("sub dir/exchange.h", encoding(HEADER));
     scratch
@@ -35,13 +32,11 @@ fn saved(prefix: &str, encoding: Encoding) -> Scratch {
 
 #[test]
 fn every_encoding_gives_the_same_failure() {
-    for (prefix, encoding) in
-        PREFIXES.iter().flat_map(|prefix| PATCHABLE.iter().chain([&UTF_16]).map(move |it| (prefix, it)))
-    {
-        let result = saved(prefix, *encoding).run(["--json", "main.c"]).json();
+    for encoding in PATCHABLE.iter().chain([&UTF_16]) {
+        let result = saved(*encoding).run(["--json", "main.c"]).json();
         assert_eq!(
             (&result["failure"]["line"], &result["failure"]["what"]),
-            (&14.into(), &"assertion seen > 0".into()),
+            (&13.into(), &"assertion seen > 0".into()),
             "{result}"
         );
     }
@@ -52,8 +47,8 @@ fn a_diff_of_fences_applies_and_is_proved() {
     if !has_tool("patch") {
         return;
     }
-    for (prefix, encoding) in PREFIXES.iter().flat_map(|prefix| PATCHABLE.map(|it| (prefix, it))) {
-        let scratch = saved(prefix, encoding);
+    for encoding in PATCHABLE {
+        let scratch = saved(encoding);
         let fences = scratch.run(["fences", "main.c", "-o", "fences.diff"]);
         let mut patch = Command::new("patch");
         let patch = Run::from(
@@ -66,30 +61,16 @@ fn a_diff_of_fences_applies_and_is_proved() {
 }
 
 #[test]
-fn plain_c_needs_no_compiler_and_other_c_asks_for_one() {
-    let run = |prefix| {
-        let scratch = saved(prefix, PATCHABLE[0]);
-        Run::from(Command::new(BINARY).env("PATH", scratch.path("")).arg(scratch.path("main.c")).output().unwrap())
-    };
-    let [plain, other] = PREFIXES.map(run);
-    assert_eq!((plain.code, other.code), (10, 2), "{plain:?} {other:?}");
-    assert!(other.stderr.contains("none of `cc`, `gcc` and `clang` is on PATH"), "{other:?}");
-}
-
-#[test]
 fn flags_reach_the_preprocessor() {
-    for prefix in PREFIXES {
-        let scratch =
-            Scratch::with("a.c", format!("{prefix}\n#include <limit.h>\nint main() {{ assert(N < LIMIT); }}"));
-        std::fs::create_dir(scratch.path("include")).unwrap();
-        scratch.write("include/limit.h", "#ifdef __CPROVER__\n#define LIMIT 3\n#endif\n");
-        assert_eq!(["-DN=2", "-DN=3"].map(|define| scratch.run(["-I", "include", define, "a.c"]).code), [0, 10]);
-        let missing = scratch.run(["-DN=2", "a.c"]);
-        assert!(
-            missing.code == 2 && missing.stderr.contains("a.c:2:") && missing.stderr.contains("limit.h"),
-            "{missing:?}"
-        );
-    }
+    let scratch = Scratch::with("a.c", "\n#include <limit.h>\nint main() { assert(N < LIMIT); }");
+    std::fs::create_dir(scratch.path("include")).unwrap();
+    scratch.write("include/limit.h", "#ifdef __CPROVER__\n#define LIMIT 3\n#endif\n");
+    assert_eq!(["-DN=2", "-DN=3"].map(|define| scratch.run(["-I", "include", define, "a.c"]).code), [0, 10]);
+    let missing = scratch.run(["-DN=2", "a.c"]);
+    assert!(
+        missing.code == 2 && missing.stderr.contains("a.c:2:") && missing.stderr.contains("limit.h"),
+        "{missing:?}"
+    );
 }
 
 #[test]

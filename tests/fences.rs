@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Scratch, root, run};
+use common::{Scratch, has_tool, root, run};
 use serde_json::{Value, json};
 
 fn fences(result: &Value) -> usize {
@@ -97,4 +97,105 @@ fn no_fence_fixes_a_bug_that_exists_under_sc() {
     let answer = run(["fences", "models/litmus/lost-update.litmus", "-o", output.to_str().unwrap()]);
     assert!(answer.code == 10 && answer.stdout.contains("no fence can fix it"), "{answer:?}");
     assert!(!output.exists());
+}
+
+/// Store buffering, in which `EXCHANGE` is code that stores 1 to `*mine` and reads `*theirs` into `r`.
+fn store_buffering(definitions: &str, exchange: &str) -> String {
+    let body = format!("int r = 0;\n  {exchange}\n  return r;");
+    format!(
+        "{HEAD}{definitions}\nint exchange(int *mine, int *theirs) {{\n  {body}\n}}\n\
+        void *t(void *p) {{ a = exchange(&x, &y); return 0; }}\n\
+        int main(void) {{ pthread_t h; pthread_create(&h, 0, t, 0); b = exchange(&y, &x); pthread_join(h, 0); assert(a || b); }}\n"
+    )
+}
+
+/// Finds `count` fences, applies their diff, and has the result proved. Returns the diff.
+#[track_caller]
+fn repaired(scratch: &Scratch, arguments: &[&str], count: usize) -> String {
+    let result = scratch.run([&["fences", "--json", "-o", "fences.diff"], arguments].concat()).json();
+    assert!(result["proved"] == true && fences(&result) == count, "{result}");
+    let mut patch = std::process::Command::new("patch");
+    assert!(patch.current_dir(scratch.path("")).args(["-s", "-p0", "-i", "fences.diff"]).status().unwrap().success());
+    let patched = scratch.run(arguments);
+    assert_eq!(patched.code, 0, "{patched:?}");
+    scratch.read("fences.diff")
+}
+
+#[test]
+fn a_fence_is_written_wherever_c_has_room_for_one() {
+    if !has_tool("patch") {
+        return;
+    }
+    for (definitions, exchange, expected) in [
+        ("", "*mine = 1;\n  r = *theirs;", "+  @;\n   r = *theirs;"),
+        ("", "if ((*mine = 1)) r = *theirs; else r = 1;", "{ @; r = *theirs; } else"),
+        ("", "switch (*mine = 1) { case 1: r = *theirs; }", "case 1: @; r"),
+        ("", "for (*mine = 1; *theirs && !r;) r = 1;", "; @, *theirs && !r;"),
+        ("", "r = (*mine = 1) && *theirs;", "&& (@, *theirs);"),
+        ("", "r = (*mine = 1) ? *theirs : 0;", "? (@, *theirs) : 0"),
+        ("", "r = (*mine = 1, *theirs);", "1, (@, *theirs))"),
+        ("", "int s = *mine = 1, u = *theirs; r = u;", "u = (@, *theirs);"),
+        ("", "r = ({ *mine = 1; *theirs; });", "1; @; *theirs; })"),
+        ("int set(p) int *p; { *p = 1; return 0; }", "int n = set(mine), *q = theirs; r = *q;", "@"),
+        ("#define BOTH(p, q) *p = 1; r = *q", "BOTH(mine, theirs);", "+#define BOTH(p, q) *p = 1; @; r = *q"),
+        ("#define RUN(code) do { code } while (0)", "RUN(*mine = 1; r = *theirs;);", "RUN(*mine = 1; @; r"),
+        ("#define TWO(p, q) p = 1; r = q", "TWO(log_[0], r); TWO(*mine, *theirs);", "TWO(log_[0], r); *mine = 1; @; r"),
+    ] {
+        let diff = repaired(&Scratch::with("t.c", store_buffering(definitions, exchange)), &["t.c"], 1);
+        assert!(diff.contains(&expected.replace('@', "__sync_synchronize()")), "{exchange}:\n{diff}");
+    }
+}
+
+#[test]
+fn a_fence_has_the_line_and_column_of_its_statement() {
+    let scratch = Scratch::with("t.c", store_buffering("#define ONE (2 - 1)", "*mine = ONE;   r = *theirs;"));
+    let fence = &scratch.run(["fences", "--json", "t.c"]).json()["fences"][0];
+    assert_eq!((&fence["file"], &fence["line"], &fence["column"]), (&json!("t.c"), &json!(7), &json!(18)), "{fence}");
+}
+
+#[test]
+fn in_cpp_a_fence_goes_at_the_users_call() {
+    let text = "#include <atomic>\n#include <cassert>\n#include <thread>\nnamespace flags {\nusing enum std::memory_order;\n\
+        constexpr int one() { int n = 0; n++; return n; }\n\
+        template <class T = int> struct Flag {\n  std::atomic<T> up;\n  int spare;\n  Flag() : up{0}, spare{one()} { spare = 2; }\n  \
+        T raise(const Flag &other) noexcept {\n    while (int n = --spare) (void)n;\n    up.store(one(), release);\n    \
+        return other.up.load(acquire);\n  }\n};\n}\nflags::Flag<> x, y;\nint main() {\n  int a, b;\n  \
+        std::thread t([&] {\n    y.up.store(1, flags::release);\n    a = x.up.load();\n  });\n  b = x.raise(y);\n  t.join();\n  \
+        static_assert([] { int n = 0; n++; return n; }() == 1);\n  constexpr auto two = [] { int n = 1; n++; return n; };\n  \
+        int sized[two()];\n  assert(a || b);\n}\n";
+    if has_tool("patch") {
+        let diff = repaired(&Scratch::with("t.cpp", text), &["--cflag=-std=c++20", "t.cpp"], 2);
+        assert!(
+            diff.contains("synchronize();\n     return other") && diff.contains("synchronize();\n     a = x"),
+            "{diff}"
+        );
+    }
+}
+
+#[test]
+fn fences_go_into_linked_files_and_once_into_the_header_that_they_share() {
+    if !has_tool("patch") {
+        return;
+    }
+    let main = "#include \"pair.h\"\nint other(void);\nvoid *t(void *p) { a = other(); return 0; }\n\
+        int main(void) { pthread_t h; pthread_create(&h, 0, t, 0); b = swap(&x, &y); pthread_join(h, 0); assert(a || b); }\n";
+    for (other, count, changed) in [("return swap(&y, &x);", 1, "+++ pair.h"), ("y = 1; return x;", 2, "+++ other.c")] {
+        let scratch = Scratch::with("t.c", [HEAD, main].concat());
+        scratch.write(
+            "pair.h",
+            "extern int x, y;\nstatic inline int swap(int *p, int *q) {\n  *p = 1;\n  return *q;\n}\n",
+        );
+        scratch.write("other.c", format!("#include \"pair.h\"\nint other(void) {{ {other} }}\n"));
+        let diff = repaired(&scratch, &["--link", "other.c", "t.c"], count);
+        assert!(diff.contains(changed) && diff.matches("__sync_synchronize").count() == count, "{diff}");
+    }
+}
+
+#[test]
+fn fences_are_refused_where_none_can_be_written() {
+    let scratch = Scratch::with("t.c", store_buffering("", "r = (*mine = 1) * *theirs;"));
+    for (flags, cause) in [(&[][..], "t.c:7:"), (&[], "split the statement"), (&["-O2"], "leave out -O")] {
+        let run = scratch.run([&["fences", "t.c"], flags].concat());
+        assert!(run.code == 2 && run.stderr.contains(cause), "{run:?}");
+    }
 }

@@ -1,15 +1,27 @@
-//! What both fuzz targets ask of a front end. `docs/input.md` says how to run them.
+//! What the fuzz targets ask of a front end. `docs/input.md` says how to run them.
 
 use lazytso_smt::{Error, Format, Model, ReadOptions, Target};
 
-/// Any bytes are refused as bad input, or give a model whose export reads back.
-pub fn read(bytes: &[u8], format: Format) {
+fn options(format: Format) -> ReadOptions {
     let mut options = ReadOptions::default();
     options.format = Some(format);
     // Small limits keep each run short, and are passed more often.
     options.limits.size = 5000;
     options.limits.nesting = 40;
-    let model = match Model::parse("fuzzed", bytes, &options) {
+    options
+}
+
+/// Any bytes are refused as bad IR, or are lowered to a program.
+pub fn lower(bytes: &[u8]) {
+    let lowered = Model::parse("fuzzed", bytes, &options(Format::Llvm)).and_then(|model| model.export(Target::Dot, 1));
+    if let Err(Error::Internal(fault)) = lowered {
+        panic!("{fault}");
+    }
+}
+
+/// Any bytes are refused as bad input, or give a model whose export reads back.
+pub fn read(bytes: &[u8], format: Format) {
+    let model = match Model::parse("fuzzed", bytes, &options(format)) {
         Ok(model) => model,
         Err(Error::Input(diagnostic)) => return assert!(diagnostic.to_string().starts_with("fuzzed:")),
         Err(fault) => panic!("{fault}"),

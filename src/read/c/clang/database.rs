@@ -96,9 +96,9 @@ impl Database {
                 warn(format!("has {flag}, which is not read: give it with --cflag"));
             }
             let flags = chosen(&words, &entry.directory, format).map_err(refusal)?;
-            if flags.iter().any(|flag| flag == "-DNDEBUG" || flag == "-DNDEBUG=1") {
+            if flags.iter().rfind(|flag| names_ndebug(flag)).is_some_and(|flag| flag != "-UNDEBUG") {
                 warn(
-                    "defines NDEBUG, which switches `assert` off: use a build with assertions, or --cflag=-UNDEBUG"
+                    "defines NDEBUG, which switches `assert` off: use a build with assertions, or add -UNDEBUG to the entry"
                         .to_owned(),
                 );
             }
@@ -138,6 +138,10 @@ impl Database {
         }
         Ok(words)
     }
+}
+
+fn names_ndebug(flag: &OsString) -> bool {
+    matches!(flag.to_str().and_then(|flag| flag.split('=').next()), Some("-DNDEBUG" | "-UNDEBUG"))
 }
 
 fn chosen(words: &[String], directory: &Path, format: Format) -> Result<Vec<OsString>, String> {

@@ -94,7 +94,9 @@ impl Files {
         }
         match self.unread {
             Some(limits) if !SYSTEM_FOLDERS.iter().any(|folder| path.starts_with(folder)) => {
-                let text = path.is_file().then(|| crate::read::read(&path, &limits).ok()).flatten();
+                // Pipes, devices and the files of `/proc` have no length, and reading them may never end.
+                let is_stored = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
+                let text = is_stored.then(|| crate::read::read(&path, &limits).ok()).flatten();
                 File { name: name.to_owned(), text: text.map_or("".into(), |text| text.content), origin: Origin::User }
             }
             _ => {

@@ -236,10 +236,12 @@ impl<'a> Finder<'a> {
 
     /// `in_order` says whether its commas are operators, and not those of a list.
     fn expression(&mut self, tokens: Range<At>, in_order: bool) {
-        let mut follows_effects = false;
+        let (mut follows_effects, declares) = (false, self.is_declaration(tokens.start));
         for part in self.split(tokens.clone(), &[","]) {
             if follows_effects && in_order {
                 self.operand(part.clone());
+            } else if follows_effects && let Some(sign) = self.first_of(part.clone(), &["="]).filter(|_| declares) {
+                self.operand(sign + 1..part.end);
             }
             follows_effects |= self.has_effects(part.clone());
             self.operators(part);
@@ -265,7 +267,7 @@ impl<'a> Finder<'a> {
     }
 
     fn operand(&mut self, tokens: Range<At>) {
-        if !self.is_constant(tokens.clone()) {
+        if !self.is_constant(tokens.clone()) && self.spelling(tokens.start) != "{" {
             self.add(GapKind::Operand, tokens);
         }
     }
