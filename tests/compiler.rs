@@ -174,6 +174,11 @@ fn what_gcc_and_cbmc_take_is_taken() {
             "q == a + 3 && p == a + 2",
         ),
         ("struct s { int a, b; }; _Atomic struct s x = {1, 2};", "struct s y = x;", "y.b == 2"),
+        ("[[maybe_unused]] static int x = 1;", "", "x == 1"),
+        ("#include <immintrin.h>", "_mm_pause();", "_MM_HINT_T0 == 3"),
+        ("#include <immintrin.h>", "", "sizeof(__m256i) == 32"),
+        ("#include <x86intrin.h>", "", "sizeof __rdtsc() == 8 && sizeof _lzcnt_u64(1) == 8"),
+        ("#include <immintrin.h>\n#ifdef _XBEGIN_STARTED\nint x = 1;\n#else\nint x;\n#endif", "", "x == 1"),
         ("", "goto next; next: int x = 1;", "x == 1"),
     ] {
         let program = |condition: &str| format!("{declarations}\nint main() {{ {statements}\nassert({condition}); }}");

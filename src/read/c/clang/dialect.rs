@@ -23,6 +23,11 @@ const GCC_MALLOC: &str = "#define __malloc__(...) __malloc__";
 pub const STRINGS_IN_PLACE: &str =
     "#include_next <bits/c++config.h>\n#undef _GLIBCXX_EXTERN_TEMPLATE\n#define _GLIBCXX_EXTERN_TEMPLATE -1\n";
 
+/// Stands before the header NAME, which takes clang ten times as long as a whole small program, and
+/// is mostly included for `_mm_pause`. If the program turns out to need more, it gets the real one.
+pub const FEW_INTRINSICS: &str =
+    "#if __INCLUDE_LEVEL__ == 1\n#include <emmintrin.h>\n#else\n#include_next <NAME>\n#endif\n";
+
 /// The complaints that go before a name in quotes.
 const UNKNOWN: [&str; 4] =
     ["undeclared identifier '", "unknown type name '", "undeclared function '", "implicit declaration of function '"];
@@ -30,13 +35,32 @@ const UNKNOWN: [&str; 4] =
 /// Where these are unknown, clang sees only bad syntax.
 const LIKE_CALLS: [&str; 3] = ["static_assert", "alignas", "alignof"];
 
+fn unknown_names(messages: &str) -> impl Iterator<Item = &str> {
+    UNKNOWN.iter().flat_map(|complaint| messages.split(complaint).skip(1)).filter_map(|rest| rest.split('\'').next())
+}
+
+pub fn names_an_intrinsic(messages: &str) -> bool {
+    unknown_names(messages).any(|name| name.starts_with('_') && !is_foreseeable(name))
+}
+
+/// Whether an `#if` might ask about a macro of the intrinsics' headers.
+pub fn asks_about_intrinsics(text: &str) -> bool {
+    Lexer::new(text).filter(|token| token.kind == Kind::Directive).any(|directive| {
+        let mut words = Lexer::inside(text, &directive).map(|token| &text[token.bytes]);
+        words.next().is_some_and(|name| name.contains("if"))
+            && words.any(|word| word.starts_with('_') && !word.ends_with("__"))
+    })
+}
+
+/// clang 16, the last that quotes lines without their numbers, reads `[[attributes]]` in C only by a flag.
+pub fn wanted_flag(messages: &str) -> Option<&'static str> {
+    let mut quoted = messages.split(": error: expected ").skip(1).filter_map(|rest| rest.lines().nth(1));
+    quoted.any(|line| line.contains("[[") && !line.contains(" | ")).then_some("-fdouble-square-bracket-attributes")
+}
+
 /// What the complaints in clang's messages call for.
 pub fn wanted(messages: &str, format: Format) -> Prelude {
-    let names = UNKNOWN
-        .iter()
-        .flat_map(|complaint| messages.split(complaint).skip(1))
-        .filter_map(|rest| rest.split('\'').next());
-    let mut prelude: Prelude = names.filter_map(|name| piece(name, format)).collect();
+    let mut prelude: Prelude = unknown_names(messages).filter_map(|name| piece(name, format)).collect();
     if format == Format::C && messages.lines().any(|line| error_in(line).is_some()) {
         let quoted = messages.split(|c: char| !c.is_alphanumeric() && c != '_');
         prelude.extend(quoted.filter(|word| LIKE_CALLS.contains(word)).filter_map(|word| piece(word, format)));

@@ -36,6 +36,8 @@ pub struct Job {
     /// The user's headers by their real paths, and the prelude. Compiling finds out both.
     pub headers: BTreeMap<PathBuf, Header>,
     prelude: Prelude,
+    /// Whether to try [`dialect::FEW_INTRINSICS`].
+    few_intrinsics: bool,
 }
 
 #[derive(Clone)]
@@ -72,6 +74,7 @@ impl Job {
             flags,
             limits: options.limits,
             headers: BTreeMap::new(),
+            few_intrinsics: !has_own_headers && text.content.contains("intrin.h>"),
             prelude: if has_own_headers { Prelude::new() } else { dialect::foreseen(&text.content, format) },
         })
     }
@@ -83,10 +86,22 @@ impl Job {
             let (output, included) = self.run(arguments::FOR_IR, &[], stop)?;
             let failure = messages::failure(&output, &self.name, &self.limits);
             let (misread, known) = (self.read_headers(included)?, self.prelude.len());
+            let mut texts = self.headers.values().map(|header| &header.text).chain([&self.text]);
+            let lacks_intrinsics = self.few_intrinsics
+                && (failure.is_some()
+                    || dialect::names_an_intrinsic(&output.messages)
+                    || texts.any(|text| dialect::asks_about_intrinsics(text)));
+            self.few_intrinsics &= !lacks_intrinsics;
             self.prelude.extend(dialect::wanted(&output.messages, self.format));
             match failure {
-                _ if misread || self.prelude.len() > known => {}
+                _ if misread || lacks_intrinsics || self.prelude.len() > known => {}
                 None => return self.checked(output),
+                Some(_)
+                    if let Some(flag) = dialect::wanted_flag(&output.messages)
+                        && !self.flags.iter().any(|known| known == flag) =>
+                {
+                    self.flags.push(flag.into())
+                }
                 Some(_)
                     if self.format == Format::C
                         && repair::may_help(&output.messages)
@@ -183,12 +198,16 @@ impl Job {
         fs::create_dir(&own)?;
         HEADERS.iter().try_for_each(|(name, text)| fs::write(own.join(name), text))?;
         add("-idirafter", &own);
+        let first = scratch.join("first");
         if self.format == Format::Cpp {
-            let first = scratch.join("first");
             fs::create_dir_all(first.join("bits"))?;
             fs::write(first.join("bits/c++config.h"), dialect::STRINGS_IN_PLACE)?;
-            add("-isystem", &first);
         }
+        for name in ["immintrin.h", "x86intrin.h"].into_iter().filter(|_| self.few_intrinsics) {
+            fs::create_dir_all(&first)?;
+            fs::write(first.join(name), dialect::FEW_INTRINSICS.replace("NAME", name))?;
+        }
+        add("-isystem", &first);
         if !self.prelude.is_empty() {
             let (file, pieces) = (scratch.join("prelude.h"), Vec::from_iter(self.prelude.iter().map(String::as_str)));
             fs::write(&file, format!("#pragma clang system_header\n#line 1 \"<prelude>\"\n{}\n", pieces.join("\n")))?;
