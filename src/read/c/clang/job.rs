@@ -6,6 +6,7 @@
 use super::dialect::{self, Prelude};
 use super::files::{absolute, line_marker, unescaped};
 use super::find::Clang;
+use super::messages::Places;
 use super::process::{self, Output};
 use super::{arguments, messages, repair};
 use crate::program::error::Diagnostic;
@@ -85,23 +86,11 @@ impl Job {
         loop {
             let (output, included) = self.run(arguments::FOR_IR, &[], stop)?;
             let failure = messages::failure(&output, &self.name, &self.limits);
-            let (misread, known) = (self.read_headers(included)?, self.prelude.len());
-            let mut texts = self.headers.values().map(|header| &header.text).chain([&self.text]);
-            let lacks_intrinsics = self.few_intrinsics
-                && (failure.is_some()
-                    || dialect::names_an_intrinsic(&output.messages)
-                    || texts.any(|text| dialect::asks_about_intrinsics(text)));
-            self.few_intrinsics &= !lacks_intrinsics;
-            self.prelude.extend(dialect::wanted(&output.messages, self.format));
+            let misread = self.read_headers(included)?;
+            let lacked = self.supply(&output.messages, failure.is_some());
             match failure {
-                _ if misread || lacks_intrinsics || self.prelude.len() > known => {}
+                _ if misread || lacked => {}
                 None => return self.checked(output),
-                Some(_)
-                    if let Some(flag) = dialect::wanted_flag(&output.messages)
-                        && !self.flags.iter().any(|known| known == flag) =>
-                {
-                    self.flags.push(flag.into())
-                }
                 Some(_)
                     if self.format == Format::C
                         && repair::may_help(&output.messages)
@@ -115,6 +104,23 @@ impl Job {
         }
     }
 
+    /// Adds what clang's messages call for. True if that is anything.
+    fn supply(&mut self, messages: &str, failed: bool) -> bool {
+        let before = (self.prelude.len(), self.flags.len(), self.few_intrinsics);
+        let mut texts = self.headers.values().map(|header| &header.text).chain([&self.text]);
+        if self.few_intrinsics
+            && (failed
+                || dialect::names_an_intrinsic(messages)
+                || texts.any(|text| dialect::asks_about_intrinsics(text)))
+        {
+            self.few_intrinsics = false;
+        }
+        self.prelude.extend(dialect::wanted(messages, self.format));
+        let flag = dialect::wanted_flag(messages).map(OsString::from).filter(|flag| !self.flags.contains(flag));
+        self.flags.extend(flag);
+        before != (self.prelude.len(), self.flags.len(), self.few_intrinsics)
+    }
+
     /// What the files expand to. `texts` is empty, or stands in for the source and then each header.
     pub fn preprocess(&self, texts: &[String], stop: &StopFlag) -> Result<String, Halt> {
         let (output, _) = self.run(&["-E"], texts, stop)?;
@@ -122,7 +128,7 @@ impl Job {
     }
 
     /// The IR of a text like that of [`Job::preprocess`], or else the lines and columns of its errors.
-    pub fn compile_preprocessed(&self, text: &str, stop: &StopFlag) -> Result<Result<Arc<str>, Vec<(u32, u32)>>, Halt> {
+    pub fn compile_preprocessed(&self, text: &str, stop: &StopFlag) -> Result<Result<Arc<str>, Places>, Halt> {
         let output = self.run_preprocessed(arguments::FOR_IR, text, stop)?;
         if output.status.is_some_and(|status| status.success()) {
             return self.checked(output).map(Ok);

@@ -10,6 +10,9 @@ use std::os::unix::process::ExitStatusExt;
 const WIDEST: usize = 400;
 const MOST_LINES: usize = 200;
 
+/// Lines and columns.
+pub type Places = Vec<(u32, u32)>;
+
 /// The place and the cause, if this line starts an error.
 pub fn error_in(line: &str) -> Option<(&str, &str)> {
     let placed = || line.split_once(": fatal error: ").or(line.split_once(": error: "));
@@ -55,7 +58,7 @@ pub fn failure(output: &Output, input: &str, limits: &Limits) -> Option<Diagnost
 }
 
 /// The line and column of each error and note, but for those that can be mended.
-pub fn places(messages: &str) -> Vec<(u32, u32)> {
+pub fn places(messages: &str) -> Places {
     let place = |line: &'_ str| {
         let (place, _) = error_in(line).or(line.split_once(": note: ")).filter(|(_, cause)| !is_of_atomic(cause))?;
         let Diagnostic { line, column, .. } = at(place.split(":{").next()?, "", "");

@@ -283,11 +283,12 @@ impl<'a> Finder<'a> {
                 self.block(open + 1, false);
             }
             "(" => self.expression(inside, !self.is_call(open)),
-            // Only statements end in semicolons, so this is a lambda, unless it is a local type.
+            "{" if (open.saturating_sub(5)..open)
+                .any(|at| matches!(self.spelling(at), "struct" | "union" | "class"))
+                && before != ")" => {}
+            // Only statements have these, so it is a lambda.
             "{" if self.first_of(inside.clone(), &[";", "if", "for", "while", "switch"]).is_some() => {
-                if !(open.saturating_sub(5)..open).any(|at| matches!(self.spelling(at), "struct" | "union" | "class")) {
-                    self.block(open, true);
-                }
+                _ = self.block(open, true)
             }
             "{" => self.expression(inside, false),
             _ => {}

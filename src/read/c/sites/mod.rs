@@ -8,23 +8,18 @@ mod files;
 mod gaps;
 mod listing;
 mod markers;
+mod part;
 mod patch;
 
 use super::clang::{Build, Compiled, Job, side_by_side};
 use crate::program::error::Diagnostic;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::{Program, Site, Source};
-use crate::request::Format;
-use files::Files;
-use gaps::{Found, Gap, GapKind};
-use listing::{At, Listing};
-use markers::Chunk;
+use gaps::{Gap, GapKind};
+use listing::At;
+use part::Part;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
-
-const SITE: &str = "__lazytso_site";
-/// How often clang may be asked which gaps it does not take.
-const ATTEMPTS: usize = 8;
 
 /// Makes a program's sites when they are first asked for.
 pub struct Sites {
@@ -58,19 +53,13 @@ impl Sites {
 
 struct Sited {
     source: Box<dyn Source>,
-    /// One for each C or C++ source.
     parts: Vec<Part>,
-    /// For each site, the parts that have it and its index among their gaps.
-    places: Vec<Vec<(usize, usize)>>,
+    /// Those of each site.
+    places: Vec<Vec<Place>>,
 }
 
-struct Part {
-    job: Job,
-    listing: Listing,
-    /// In the order of their expansions.
-    chunks: Vec<Chunk>,
-    found: Found,
-}
+/// The index of a part, and that of a gap in it.
+type Place = (usize, usize);
 
 /// Which of the two tokens around a boundary new text belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -130,14 +119,14 @@ impl Sited {
         Ok(Sited { source: lowered(build.with_ir(texts).join(stop)?)?, parts, places })
     }
 
-    fn places(&self, site: Site) -> &[(usize, usize)] {
+    fn places(&self, site: Site) -> &[Place] {
         self.places.get(site.0 as usize).map_or(&[], Vec::as_slice)
     }
 }
 
 /// The places of each site, and for each part the site of each gap. A gap in a header that several
 /// parts include is one site.
-fn numbered(parts: &[Part]) -> (Vec<Vec<(usize, usize)>>, Vec<Vec<usize>>) {
+fn numbered(parts: &[Part]) -> (Vec<Vec<Place>>, Vec<Vec<usize>>) {
     let (mut places, mut numbers, mut in_headers) = (Vec::new(), vec![Vec::new(); parts.len()], BTreeMap::new());
     for (index, part) in parts.iter().enumerate() {
         let headers: Vec<_> = part.job.headers.keys().collect();
@@ -153,82 +142,6 @@ fn numbered(parts: &[Part]) -> (Vec<Vec<(usize, usize)>>, Vec<Vec<usize>>) {
         }
     }
     (places, numbers)
-}
-
-impl Part {
-    fn read(job: &Job, stop: &StopFlag) -> Result<Part, Halt> {
-        let listing = Listing::new(job.preprocess(&[], stop)?);
-        let chunks = markers::chunks(&Files::new(job, &listing, stop)).unwrap_or_default();
-        stop.poll()?;
-        Ok(Part { job: job.clone(), listing, chunks, found: Found { gaps: Vec::new(), bodies: Vec::new() } })
-    }
-
-    /// This recurses, so it needs the caller's stack.
-    fn with_gaps(self, nesting: usize) -> Part {
-        Part { found: gaps::find(&self.listing, nesting), ..self }
-    }
-
-    /// The chunk whose expansion holds a token.
-    fn chunk(&self, token: At) -> Option<&Chunk> {
-        let after = self.chunks.partition_point(|chunk| chunk.expansion.end <= token);
-        self.chunks.get(after).filter(|chunk| chunk.expansion.contains(&token))
-    }
-
-    /// The IR, with a call in every gap in which clang takes one.
-    fn compile(&self, numbers: &[usize], stop: &StopFlag) -> Result<Arc<str>, Halt> {
-        let mut calls: BTreeMap<String, Vec<&Gap>> = BTreeMap::new();
-        self.found
-            .gaps
-            .iter()
-            .zip(numbers)
-            .for_each(|(gap, number)| calls.entry(format!("{SITE}({number})")).or_default().push(gap));
-        for _ in 0..ATTEMPTS {
-            let text = self
-                .marked(calls.iter().flat_map(|(call, gaps)| gaps.iter().map(|&gap| (gap, call.clone()))).collect());
-            let errors = match self.job.compile_preprocessed(&text, stop)? {
-                Ok(ir) => return Ok(ir),
-                Err(errors) => errors,
-            };
-            let lines: Vec<&str> = text.lines().collect();
-            let blamed = errors
-                .into_iter()
-                .filter_map(|(line, column)| nearest_call(lines.get((line as usize).wrapping_sub(1))?, column));
-            if blamed.filter(|call| calls.remove(*call).is_some()).count() == 0 {
-                break;
-            }
-        }
-        Err(Diagnostic::new(&self.job.name, "cannot tell where fences could be written: clang does not take them here")
-            .into())
-    }
-
-    fn marked(&self, calls: Vec<(&Gap, String)>) -> String {
-        let is_cpp = self.job.format == Format::Cpp;
-        let mut text =
-            if is_cpp { format!("extern \"C\" void {SITE}(long) throw();\n") } else { format!("void {SITE}(long);\n") };
-        let mut copied = 0;
-        for ((at, side), new) in insertions(calls) {
-            let offset = if side == Side::Next { self.listing.bytes(at).start } else { self.listing.bytes(at - 1).end };
-            text.extend([&self.listing.text[copied..offset], " ", &new]);
-            copied = offset;
-        }
-        text + &self.listing.text[copied..]
-    }
-
-    /// Where a token stands in its line, or else the macro that it comes from.
-    fn column(&self, token: At) -> Option<u32> {
-        let chunk = self.chunk(token)?;
-        let text = chunk
-            .file
-            .checked_sub(1)
-            .map_or(Some(&self.job.text), |index| Some(&self.job.headers.values().nth(index)?.text))?;
-        let before = &text[..chunk.offset_of(token, text, &self.listing)];
-        Some(before.rsplit('\n').next()?.chars().count() as u32 + 1)
-    }
-}
-
-fn nearest_call(line: &str, column: u32) -> Option<&str> {
-    let (start, _) = line.match_indices(SITE).min_by_key(|(start, _)| start.abs_diff(column as usize))?;
-    line[start..].split_inclusive(')').next()
 }
 
 impl Source for Sited {
@@ -259,7 +172,7 @@ impl Source for Sited {
         let used: BTreeSet<_> = states.filter_map(|state| state.site).flat_map(|site| self.places(site)).collect();
         let wanted: BTreeSet<_> = sites.iter().flat_map(|&site| self.places(site)).collect();
         let requests = self.parts.iter().enumerate().map(|(index, part)| {
-            let of_part = |places: &BTreeSet<&(usize, usize)>| {
+            let of_part = |places: &BTreeSet<&Place>| {
                 places.iter().filter(|(owner, _)| *owner == index).map(|(_, gap)| &part.found.gaps[*gap]).collect()
             };
             patch::Request { part, wanted: of_part(&wanted), used: of_part(&used) }
