@@ -90,7 +90,7 @@ fn a_plain_program_costs_one_process_once_the_library_is_kept() {
 #[test]
 fn a_time_out_ends_the_compiler_and_what_it_started() {
     let scratch = Scratch::with("a.c", FAILS);
-    script(&scratch, "slow", "sleep 600 & echo $! >>sleepers; wait");
+    script(&scratch, "slow", "sleep 60 & echo $! >>sleepers; wait");
     assert_code(scratch.run(["--clang", "./slow", "--timeout", "1", "a.c"]), 3);
     for sleeper in scratch.read("sleepers").lines() {
         let is_gone = || fs::read_to_string(format!("/proc/{sleeper}/stat")).map_or(true, |stat| stat.contains(") Z"));
@@ -228,6 +228,28 @@ fn each_language_and_level_gets_its_flags() {
 }
 
 #[test]
+fn an_assertion_that_clang_sees_to_hold_is_still_a_goal() {
+    let text = "#include <assert.h>\nstatic void test(int n) { assert(sizeof n == 4); }\nint main() { CALL; }";
+    let code = |flags: &[&str]| check("a.c", text, flags).code;
+    assert_eq!([code(&["-DCALL=test(1)"]), code(&["-DCALL=test(1)", "-O2"])], [0, 0]);
+    assert_eq!([code(&["-DCALL="]), code(&["-DCALL=test(1)", "-DNDEBUG"])], [2, 2]);
+}
+
+#[test]
+fn goals_that_the_optimiser_would_drop_are_refused() {
+    for (text, flags, cause) in [
+        ("int main() { BAD: return 0; }", &["--error-label", "BAD"][..], "drops labels"),
+        ("void reach_error() {}\nint main() { reach_error(); }", &[], "a.c:1:6: `reach_error`"),
+        ("void f() { assert(0); }\nint main() { __CPROVER_ASYNC_1: f(); }", &[], "a.c:2:14: `__CPROVER_ASYNC_1`"),
+        ("void __VERIFIER_atomic_f() { assert(0); }\nint main() { __VERIFIER_atomic_f(); }", &[], "a.c:1:6:"),
+    ] {
+        assert_code(check("a.c", text, flags), 10);
+        assert_refused(check("a.c", text, &[flags, &["-O2"]].concat()), cause);
+    }
+    assert_code(check("a.c", "void reach_error() { assert(0); }\nint main() { reach_error(); }", &["-O2"]), 10);
+}
+
+#[test]
 fn linked_files_join_as_in_a_linker() {
     let main = "#include <assert.h>\nstatic int own(void) { return 1; }\nint other(void), shared, order;\n\
         __attribute__((weak)) int replaced(void) { return 0; }\n__attribute__((weak)) int missing(void);\nint renamed(void);\n\
@@ -299,7 +321,7 @@ fn bad_ir_is_refused_with_its_line() {
     ] {
         assert_refused(check("a.ll", &text, &[]), cause);
     }
-    assert_refused(check("a.c", FAILS, &["--max-file-size", "500"]), "--max-file-size");
+    assert_refused(check("a.c", FAILS, &["--max-file-size", "500B"]), "--max-file-size");
 }
 
 #[test]

@@ -44,7 +44,10 @@ pub fn parse(text: &Text, format: Format, options: &ReadOptions, stop: &StopFlag
 
 impl CSource {
     fn new(compiled: Compiled, options: &ReadOptions, stop: &StopFlag) -> Result<CSource, Halt> {
-        let survey = Survey::new(&compiled.module, options, stop)?;
+        let mut survey = Survey::new(&compiled.module, options, stop)?;
+        if !survey.has_assertion {
+            survey.has_assertion = compiled.build.has_assertion(|name| name == "main" || survey.uses(name), stop)?;
+        }
         let sites = Sites::new(compiled.build.clone());
         Ok(CSource { compiled, survey, sites, options: options.clone(), built: Mutex::default() })
     }

@@ -71,7 +71,7 @@ impl Survey {
         let main = module.find("main").filter(is_defined);
         let main = main.ok_or_else(|| Diagnostic::new(&module.main_file().name, "the program has no `main`"))?;
         let is_bare = module.symbol(main).debug.is_none();
-        let is_as_written = options.optimise.is_none()
+        let is_as_written = !super::clang::optimises(options)
             && module.symbol(main).debug.is_some_and(|id| module.file(id) == Some(module.main_file()));
         let mut survey = Survey {
             main,

@@ -36,6 +36,13 @@ pub fn line_marker(directive: &str) -> Option<Marker> {
     Some(Marker { line: number.parse().ok()?, file, is_system: flags.is_some_and(|flags| flags.contains('3')) })
 }
 
+/// The name of a file, for a `#line`.
+pub fn escaped(name: &str) -> String {
+    name.chars()
+        .map(|c| if matches!(c, '"' | '\\' | '?' | ..' ') { format!("\\{:03o}", c as u32) } else { c.into() })
+        .collect()
+}
+
 /// Undoes the escapes that clang and gcc put into the name of a file.
 pub fn unescaped(mut name: &[u8]) -> Vec<u8> {
     let mut bytes = Vec::new();

@@ -1,10 +1,10 @@
 //! The compilation of one source.
 //!
-//! clang reads the user's files itself. Where one is saved in a form that it misreads, or is not on
-//! disk, an overlay puts a decoded copy in its place.
+//! clang reads the user's files itself. Where one is saved in a form that it misreads, an overlay
+//! puts a decoded copy in its place.
 
 use super::dialect::{self, Prelude};
-use super::files::{absolute, line_marker, unescaped};
+use super::files::{absolute, escaped, line_marker, unescaped};
 use super::find::Clang;
 use super::messages::Places;
 use super::process::{self, Output};
@@ -143,22 +143,30 @@ impl Job {
         Ok(Err(messages::places(&located)))
     }
 
-    /// The path by which clang knows the source. Its last part goes into an argument of its own,
-    /// so that must not read as an `@file`.
+    /// What clang calls the source.
     pub fn spelling(&self) -> PathBuf {
-        let path = self.path.as_deref().unwrap_or(self.name.as_ref());
-        match path.file_name() {
-            Some(name) if !name.as_bytes().starts_with(b"@") && !path.is_dir() => arguments::inert(path),
-            _ => arguments::inert(&path.with_file_name("<source>")),
-        }
+        self.stored().map_or_else(|| self.name.clone().into(), arguments::inert)
+    }
+
+    /// The source's file, if clang can be given it. The last part of the path goes into an argument of
+    /// its own, where it must not read as an `@file`.
+    fn stored(&self) -> Option<&Path> {
+        self.path.as_deref().filter(|path| {
+            let is_special = ["/dev/fd", "/dev/stdin", "/proc"].iter().any(|special| path.starts_with(special));
+            path.is_file() && !is_special && !path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"@"))
+        })
     }
 
     /// A header's path in the manner in which the user named the source.
     pub fn shown(&self, header: &Path) -> String {
-        let folder = self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+        let folder = self.folder();
         let beside = header.strip_prefix(absolute(folder)).map(|rest| folder.join(rest));
         let below = |_| header.strip_prefix(absolute(Path::new(""))).unwrap_or(header).to_owned();
         beside.unwrap_or_else(below).display().to_string()
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.as_deref().and_then(Path::parent).unwrap_or(Path::new(""))
     }
 
     fn checked(&self, output: Output) -> Result<Arc<str>, Halt> {
@@ -184,9 +192,11 @@ impl Job {
     fn run(&self, mode: &[&str], texts: &[String], stop: &StopFlag) -> Result<(Output, Vec<PathBuf>), Halt> {
         let scratch = tempfile::tempdir().map_err(|cause| self.cannot_run(cause))?;
         let (mut command, list) = (self.clang.command(), scratch.path().join("included"));
-        self.prepare(&mut command, scratch.path(), texts).map_err(|cause| self.cannot_run(cause))?;
+        let prepared = self.add_headers(&mut command, scratch.path());
+        let source = prepared.and_then(|()| self.add_texts(&mut command, scratch.path(), texts));
+        let source = source.map_err(|cause| self.cannot_run(cause))?;
         command.args(&self.flags).args(mode).args(["-Xclang", "-header-include-file", "-Xclang"]).arg(&list);
-        command.args(["-o", "-", "-x", if self.format == Format::Cpp { "c++" } else { "c" }]).arg(self.spelling());
+        command.args(["-o", "-", "-x", if self.format == Format::Cpp { "c++" } else { "c" }]).arg(source);
         let output = process::run(&mut command, &self.limits, stop)?.map_err(|cause| self.cannot_run(cause))?;
         let listed = fs::read(list).unwrap_or_default();
         let listed = listed.split(|&byte| byte == b'\n').map(|line| PathBuf::from(OsString::from_vec(unescaped(line))));
@@ -197,8 +207,8 @@ impl Job {
         Ok((output, included))
     }
 
-    /// Writes our own headers, the prelude and the overlay, and tells clang of them.
-    fn prepare(&self, command: &mut Command, scratch: &Path, texts: &[String]) -> io::Result<()> {
+    /// Writes our own headers and the prelude, and tells clang of them.
+    fn add_headers(&self, command: &mut Command, scratch: &Path) -> io::Result<()> {
         let mut add = |flag: &str, path: &Path| _ = command.args([OsStr::new(flag), path.as_os_str()]);
         let own = scratch.join("include");
         fs::create_dir(&own)?;
@@ -219,36 +229,32 @@ impl Job {
             fs::write(&file, format!("#pragma clang system_header\n#line 1 \"<prelude>\"\n{}\n", pieces.join("\n")))?;
             add("-include", &file);
         }
-        let mut roots = Vec::new();
-        for (index, (text, spellings)) in self.replaced(texts).into_iter().enumerate() {
-            let copy = scratch.join(index.to_string());
-            let trimmed = is_preprocessed(&self.name).then(|| repair::without_gcc_wrappers(text)).flatten();
-            fs::write(&copy, trimmed.as_deref().unwrap_or(text))?;
-            for spelling in spellings {
-                let name = std::path::absolute(spelling)?;
-                roots.push(json!({ "type": "file", "name": name.to_string_lossy(), "external-contents": copy.to_string_lossy() }));
-            }
-        }
-        if !roots.is_empty() {
-            let file = scratch.join("overlay");
-            fs::write(&file, json!({ "version": 0, "use-external-names": false, "roots": roots }).to_string())?;
-            add("-ivfsoverlay", &file);
-        }
         Ok(())
     }
 
-    /// The texts that clang must not take from the disk, each with the paths that it stands in for.
-    fn replaced<'a>(&'a self, texts: &'a [String]) -> Vec<(&'a str, Vec<PathBuf>)> {
-        let (source, spelling) = (texts.first().map_or(&*self.text, String::as_str), self.spelling());
-        let is_on_disk = self.path.is_some() && !is_preprocessed(&self.name) && !is_misread(&spelling, source);
-        let mut replaced = if is_on_disk { Vec::new() } else { vec![(source, vec![spelling])] };
+    /// Writes the texts that clang must not take from the user's files. Returns the path to compile.
+    fn add_texts(&self, command: &mut Command, scratch: &Path, texts: &[String]) -> io::Result<PathBuf> {
+        let source = texts.first().map_or(&*self.text, String::as_str);
+        let trimmed = is_preprocessed(&self.name).then(|| repair::without_gcc_wrappers(source)).flatten();
+        let (source, mut path, mut replaced) = (trimmed.as_deref().unwrap_or(source), self.spelling(), Vec::new());
+        if self.stored().is_none() {
+            path = scratch.join("alone/source");
+            fs::create_dir(scratch.join("alone"))?;
+            fs::write(&path, format!("#line 1 \"{}\"\n{source}", escaped(&self.name)))?;
+            command.arg("-iquote").arg(Path::new(".").join(self.folder()));
+        } else if is_misread(&path, source) {
+            replaced.push((source, vec![&path]));
+        }
         for (header, index) in self.headers.values().zip(1..) {
             let text = texts.get(index).map_or(&*header.text, String::as_str);
             if header.is_misread || text != &*header.text {
-                replaced.push((text, header.spellings.iter().cloned().collect()));
+                replaced.push((text, header.spellings.iter().collect()));
             }
         }
-        replaced
+        if !replaced.is_empty() {
+            command.arg("-ivfsoverlay").arg(overlay(scratch, &replaced)?);
+        }
+        Ok(path)
     }
 
     /// Takes note of headers. True if clang has misread one of them.
@@ -276,10 +282,25 @@ fn is_preprocessed(name: &str) -> bool {
     name.ends_with(".i") || name.ends_with(".ii")
 }
 
-/// Whether decoding did more to the file than clang does by itself. A pipe cannot be read again, and
-/// clang has other files than we under `/dev` and `/proc`.
+/// Whether decoding did more to the file than clang does by itself.
 fn is_misread(path: &Path, decoded: &str) -> bool {
-    let is_ordinary = path.is_file() && !["/dev", "/proc"].iter().any(|special| path.starts_with(special));
-    let raw = is_ordinary.then(|| fs::read_to_string(path).ok()).flatten();
-    !raw.is_some_and(|raw| raw.trim_ascii_end().lines().eq(decoded.trim_ascii_end().lines()))
+    !fs::read_to_string(path).is_ok_and(|raw| raw.trim_ascii_end().lines().eq(decoded.trim_ascii_end().lines()))
+}
+
+/// Writes each text, and a file that has clang read it in the place of its paths.
+fn overlay(scratch: &Path, replaced: &[(&str, Vec<&PathBuf>)]) -> io::Result<PathBuf> {
+    let mut roots = Vec::new();
+    for (index, (text, paths)) in replaced.iter().enumerate() {
+        let copy = scratch.join(index.to_string());
+        fs::write(&copy, text)?;
+        for path in paths {
+            let name = std::path::absolute(path)?;
+            roots.push(
+                json!({ "type": "file", "name": name.to_string_lossy(), "external-contents": copy.to_string_lossy() }),
+            );
+        }
+    }
+    let file = scratch.join("overlay");
+    fs::write(&file, json!({ "version": 0, "use-external-names": false, "roots": roots }).to_string())?;
+    Ok(file)
 }

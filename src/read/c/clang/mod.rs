@@ -8,10 +8,12 @@ mod find;
 mod job;
 pub mod lexer;
 mod library;
+mod lost;
 mod messages;
 mod process;
 mod repair;
 
+pub use arguments::optimises;
 pub use files::line_marker;
 pub use job::Job;
 
@@ -74,6 +76,7 @@ pub fn compile(text: &Text, format: Format, options: &ReadOptions, stop: &StopFl
         }
         Build::run(clang, parts, &options.limits, stop)
     })?;
+    build.jobs().try_for_each(|job| lost::refuse_if_optimised(job, options))?;
     let mut compiled = build.join(stop)?;
     compiled.headers.extend(options.link.iter().chain(&options.compile_commands).cloned());
     compiled.warnings = warnings;
@@ -132,6 +135,15 @@ impl Build {
         Ok(Build { parts, library, limits: *limits })
     }
 
+    pub fn jobs(&self) -> impl Iterator<Item = &Job> {
+        self.parts.iter().flat_map(|part| &part.job)
+    }
+
+    /// Whether the sources have an assertion that may run, even if the IR has none. It takes a process for each.
+    pub fn has_assertion(&self, is_called: impl Fn(&str) -> bool + Sync, stop: &StopFlag) -> Result<bool, Halt> {
+        Ok(side_by_side(self.jobs(), |job| lost::has_assertion(job, &is_called, stop))?.contains(&true))
+    }
+
     /// The same program with other IR for some parts.
     pub fn with_ir(&self, texts: Vec<Option<Arc<str>>>) -> Build {
         let mut build = self.clone();
@@ -161,8 +173,7 @@ impl Build {
                 module.body(SymbolId(id))?;
             }
         }
-        let jobs = self.parts.iter().flat_map(|part| &part.job);
-        let mut headers: Vec<PathBuf> = jobs.flat_map(|job| job.headers.keys().cloned()).collect();
+        let mut headers: Vec<PathBuf> = self.jobs().flat_map(|job| job.headers.keys().cloned()).collect();
         headers.sort();
         headers.dedup();
         Ok(Compiled { module, headers, warnings: Vec::new(), build: self })

@@ -98,7 +98,7 @@ impl Sited {
         stop: &StopFlag,
     ) -> Result<Sited, Halt> {
         let _stage = stop.enter("compiling");
-        let jobs: Vec<&Job> = build.parts.iter().flat_map(|part| &part.job).collect();
+        let jobs: Vec<&Job> = build.jobs().collect();
         let refusal = match jobs.first() {
             None => Some("fences are placed in C or C++, and this is LLVM IR: give the source"),
             Some(job) if job.optimised => Some(
