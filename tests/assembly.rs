@@ -178,7 +178,7 @@ fn constraints_and_modifiers_place_operands_as_a_compiler_does() {
         (r#""add{l %1,%0| %0,%1} # %0; ud2\n/* ud2 */" : "+D"(r) : "S"(n)"#, "r == 3"),
         (r#""movl %%ecx,%%r8d; leal 1(%%r8),%%eax" : "=a"(r) : "c"(n) : "r8""#, "r == 3"),
         (r#""sbbl %0,%0; xorl %1,%1" : "=r"(r), "=r"(n)"#, "(r == 0 || r == -1) && n == 0"),
-        (r#""" : "+r,m"(l), "+x"(n)"#, "l == 3 && n == 2"),
+        (r#""" : "+r,m"(l), "+x,x"(n)"#, "l == 3 && n == 2"),
         (r#""prefetchw (%0); .byte 0xf3,0x90; .p2align 4" : : "r"(0L)"#, "r == 1"),
     ] {
         let run = |condition: &str| in_main(&format!("__asm__ volatile({statement}); assert({condition})"));
@@ -189,7 +189,8 @@ fn constraints_and_modifiers_place_operands_as_a_compiler_does() {
 
 #[test]
 fn pairs_of_registers_and_jumps_out_of_a_statement() {
-    let product = r#"unsigned __int128 p; __asm__("mulq %2" : "=A"(p) : "a"(1L << 62), "r"(l * 4)); assert(p >> 64 == 3)"#;
+    let product =
+        r#"unsigned __int128 p; __asm__("mulq %2" : "=A"(p) : "a"(1L << 62), "r"(l * 4)); assert(p >> 64 == 3)"#;
     assert_eq!(in_main(product)["verdict"], "unreachable");
     for (value, verdict) in [(5, "unreachable"), (6, "reachable")] {
         let jump = format!(r#"__asm__ goto("incl %0; cmpl ${value},%1; je %l[out]" : "+r"(r) : "m"(g) : : out)"#);
@@ -199,7 +200,9 @@ fn pairs_of_registers_and_jumps_out_of_a_statement() {
 
 #[test]
 fn what_the_processor_may_choose_is_any_value() {
-    for statement in [r#""rdtsc" : "=a"(r), "=d"(n)"#, r#""cpuid" : "=b"(r) : "a"(1) : "rcx", "rdx""#, r#""" : "=r"(r)"#] {
+    for statement in
+        [r#""rdtsc" : "=a"(r), "=d"(n)"#, r#""cpuid" : "=b"(r) : "a"(1) : "rcx", "rdx""#, r#""" : "=r"(r)"#]
+    {
         let result = in_main(&format!("__asm__ volatile({statement}); assert(r != 123456)"));
         assert_eq!(result["verdict"], "reachable", "{statement}");
     }
@@ -250,7 +253,8 @@ fn can_fail(body: &str, holds: &str) -> bool {
 
 #[test]
 fn only_fences_and_locked_instructions_drain_the_buffer() {
-    let drains = ["mfence", "cpuid", "lock; addl $0,-4(%%rsp)", "xchgl %1,%0", "lock cmpxchgl %1,%0", "lock; btsl $1,%0"];
+    let drains =
+        ["mfence", "cpuid", "lock; addl $0,-4(%%rsp)", "xchgl %1,%0", "lock cmpxchgl %1,%0", "lock; btsl $1,%0"];
     let others = ["", "lfence; sfence", "rdtscp", "addl $0,%0", "cmpxchgl %1,%0", "clflush %0"];
     for text in drains.into_iter().chain(others) {
         let between = format!(r#"__asm__ volatile("{text}" : "+m"(own[me]), "+r"(r) : : "rax", "rbx", "rcx", "rdx")"#);

@@ -55,16 +55,16 @@ static void work(int id) {
 }
 
 #elif defined(CLH)
-// BROKEN: the node that unlocking hands over is dropped, and both threads use the first spare.
+// Unlocking hands over another node for the next round. BROKEN: it is done too early.
 static ck_spinlock_clh_t *lock, nodes[3];
 static void init(void) { ck_spinlock_clh_init(&lock, &nodes[2]); }
 static void work(int id) {
   ck_spinlock_clh_t *node = &nodes[id];
   for (int round = 0; round < 2; round++) {
     ck_spinlock_clh_lock(&lock, node);
-    counter += round;
+    UNLESS_BROKEN(counter += round, );
     ck_spinlock_clh_unlock(&node);
-    UNLESS_BROKEN(, node = &nodes[2]);
+    UNLESS_BROKEN(, counter += round);
   }
 }
 

@@ -52,14 +52,7 @@ pub struct Outcome {
 
 /// Draws the statement's steps. If it cannot be modelled, draws nothing and says why.
 pub fn run(pen: &mut Pen, statement: &Statement) -> Result<Outcome, String> {
-    let fragment = translate(statement).map_err(|problem| {
-        let shown: Vec<_> = statement.template.split_whitespace().collect();
-        let mut shown = shown.join(" ").replace("$$", "\0").replace('$', "%").replace('\0', "$");
-        if let Some((cut, _)) = shown.char_indices().nth(60) {
-            shown.replace_range(cut.., "...");
-        }
-        format!("the assembly `{shown}` is not modelled: {problem}")
-    })?;
+    let fragment = translate(statement).map_err(|problem| format!("this assembly is not modelled: {problem}"))?;
     Ok(fragment.splice(pen))
 }
 

@@ -7,8 +7,8 @@ use crate::read::x86::{Arch, Register, Whole};
 
 pub fn expand(template: &str, places: &[Place]) -> Result<String, String> {
     let (mut text, mut rest) = (String::new(), template);
-    // Of `{att|intel}`, only the first counts.
-    let mut in_other_dialect = false;
+    // Where in `{att|intel}` the text is. Only the first dialect counts.
+    let mut dialect = None;
     while let Some((before, after)) = rest.split_once('$') {
         let length = match after.chars().next() {
             Some('{') => after.find('}').map_or(0, |end| end + 1),
@@ -16,11 +16,17 @@ pub fn expand(template: &str, places: &[Place]) -> Result<String, String> {
             _ => after.find(|next: char| !next.is_ascii_digit()).unwrap_or(after.len()),
         };
         let (escape, after) = after.split_at(length);
-        if !in_other_dialect {
+        let counts = matches!(dialect, None | Some(0));
+        if counts {
             text += before;
-            text += &replacement(escape, places)?;
         }
-        in_other_dialect = (in_other_dialect || escape == "|") && escape != ")";
+        match (escape, dialect) {
+            ("(", _) => dialect = Some(0),
+            ("|", Some(number)) => dialect = Some(number + 1),
+            (")", _) => dialect = None,
+            _ if counts => text += &replacement(escape, places)?,
+            _ => {}
+        }
         rest = after;
     }
     Ok(text + rest)
@@ -29,8 +35,7 @@ pub fn expand(template: &str, places: &[Place]) -> Result<String, String> {
 fn replacement(escape: &str, places: &[Place]) -> Result<String, String> {
     let inner = escape.trim_matches(['{', '}']);
     Ok(match inner.split_once(':').unwrap_or((inner, "")) {
-        ("$", _) => "$".to_owned(),
-        ("(" | "|" | ")", _) => String::new(),
+        ("$" | "|", _) => escape.to_owned(),
         // Labels are local to the statement anyway.
         ("", "uid") => "0".to_owned(),
         (number, modifier) => {
