@@ -2,19 +2,15 @@
 
 mod common;
 
-use common::{files_in, in_corpus, run, say_skipped};
+use common::{files_in, has_header, in_corpus, run};
 use std::path::{Path, PathBuf};
 
-/// Whether the library that a client is named after is installed. If not, says so aloud.
 fn has_library(client: &Path) -> bool {
-    let is_ck = client.file_name().unwrap().to_string_lossy().starts_with("ck_");
-    let (package, header) = if is_ck { ("libck-dev", "ck_pr.h") } else { ("liburcu-dev", "urcu/uatomic.h") };
-    let folders = ["/usr/include", "/usr/include/x86_64-linux-gnu", "/usr/local/include"];
-    let is_there = folders.iter().any(|folder| Path::new(folder).join(header).is_file());
-    if !is_there {
-        say_skipped(&format!("{} needs {package}", client.display()));
+    if client.file_name().unwrap().to_string_lossy().starts_with("ck_") {
+        has_header("ck_pr.h", "libck-dev")
+    } else {
+        has_header("urcu/uatomic.h", "liburcu-dev")
     }
-    is_there
 }
 
 fn clients(folder: impl AsRef<Path>) -> impl Iterator<Item = PathBuf> {

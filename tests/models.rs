@@ -2,12 +2,13 @@
 
 mod common;
 
-use common::{files_in, run};
+use common::{files_in, has_header, run};
 use std::path::PathBuf;
 
 fn models(folder: &str) -> Vec<PathBuf> {
     let mut files = files_in(format!("models/{folder}"));
     files.retain(|file| file.extension().is_some_and(|extension| extension != "h"));
+    files.retain(|file| !file.ends_with("ck_ring.c") || has_header("ck_ring.h", "libck-dev"));
     assert!(!files.is_empty());
     files
 }

@@ -126,3 +126,13 @@ pub fn has_tool(name: &str) -> bool {
     }
     is_there
 }
+
+/// Whether a library's header is installed. If not, says aloud that what needs it is skipped.
+pub fn has_header(header: &str, package: &str) -> bool {
+    let folders = ["/usr/include", "/usr/include/x86_64-linux-gnu", "/usr/local/include"];
+    let is_there = folders.iter().any(|folder| Path::new(folder).join(header).is_file());
+    if !is_there {
+        say_skipped(&format!("a test needs <{header}>, from {package}"));
+    }
+    is_there
+}

@@ -33,13 +33,15 @@ fn is_stack_fence(instruction: &Instruction) -> bool {
     instruction.locked && is_neutral && uses_stack(to)
 }
 
-/// Copying `rdx:rax` to `rcx:rbx` before `cmpxchg16b` is how 16 bytes are loaded at once.
+/// Making `rdx:rax` and `rcx:rbx` equal before `cmpxchg16b` is how 16 bytes are loaded at once.
 fn is_load_of_pair(listing: &Listing, index: usize) -> bool {
     let Some(first) = index.checked_sub(2) else { return false };
-    let copies = |to: Whole, from: Whole| {
+    let bits = listing.instructions[index].bits.unwrap_or(64);
+    let copies = |one: Whole, other: Whole| {
         listing.instructions[first..index].iter().any(|earlier| match &earlier.operation {
             Operation::Move(Operand::Register(a), Operand::Register(b)) => {
-                a.whole == to && b.whole == from && a.bits.min(b.bits) >= listing.instructions[index].bits.unwrap_or(64)
+                let pair = [&a.whole, &b.whole];
+                (pair == [&one, &other] || pair == [&other, &one]) && a.bits.min(b.bits) >= bits
             }
             _ => false,
         })
