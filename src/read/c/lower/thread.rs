@@ -30,7 +30,8 @@ impl Lowering for World<'_> {
             lowerer.run();
             lowerer.failure.take().map_or(Ok(()), Err)?;
             simplify::prune(&mut lowerer.draft, stop)?;
-            if !lowerer.find_escapes() {
+            log::debug!("lowered {} to {} steps", lowerer.draft.name, lowerer.draft.edges.len());
+ if !lowerer.find_escapes() {
                 lowerer.name_blocks();
                 simplify::refuse(&mut lowerer.draft, &lowerer.unmodelled);
                 return simplify::compact(lowerer.draft, stop);
