@@ -3,6 +3,8 @@
 // Each test file uses its own few of these.
 #![allow(dead_code)]
 
+pub mod samples;
+
 use serde_json::Value;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};

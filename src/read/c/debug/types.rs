@@ -151,7 +151,8 @@ impl Types {
             && module.file(ty).is_some_and(|file| file.origin != Origin::User)
         {
             // The elements of a `std::tuple` go by their numbers.
-            let number = module.node(ty).text("name").and_then(|name| name.strip_prefix("_Head_base<")?.split_once('U'));
+            let number =
+                module.node(ty).text("name").and_then(|name| name.strip_prefix("_Head_base<")?.split_once('U'));
             only.name = number.map_or("", |(number, _)| number).to_owned();
         }
         Shape::Record { members: members.into(), size: size_of(module, ty) }

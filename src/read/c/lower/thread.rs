@@ -31,7 +31,7 @@ impl Lowering for World<'_> {
             lowerer.failure.take().map_or(Ok(()), Err)?;
             simplify::prune(&mut lowerer.draft, stop)?;
             log::debug!("lowered {} to {} steps", lowerer.draft.name, lowerer.draft.edges.len());
- if !lowerer.find_escapes() {
+            if !lowerer.find_escapes() {
                 lowerer.name_blocks();
                 simplify::refuse(&mut lowerer.draft, &lowerer.unmodelled);
                 return simplify::compact(lowerer.draft, stop);
