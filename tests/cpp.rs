@@ -28,7 +28,7 @@ fn negated_assertions_fail() {
 
 #[test]
 fn a_trace_has_the_users_names_and_lines() {
-    let run = run(["--full-trace", "-DCASE=1", "tests/cpp/threads.cpp"]);
+    let run = run(["-DCASE=1", "tests/cpp/threads.cpp"]);
     assert_eq!(run.code, 10, "{run:?}");
     for wanted in ["go_right ", "store left = 1", "load right = 0"] {
         assert!(run.stdout.contains(wanted), "no `{wanted}` in {}", run.stdout);
