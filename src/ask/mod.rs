@@ -1,48 +1,38 @@
 //! The questions that the library answers, from a model to a report.
 
-pub mod decide;
+mod decide;
+mod job;
 mod model;
 pub mod repair;
 mod replay;
-pub mod supervise;
+mod schedule;
+mod supervise;
 mod survey;
 
-use crate::explicit::Finding;
-use crate::program::Goal;
-use crate::program::Purpose;
-use crate::program::Source;
-use crate::program::error::{Diagnostic, Error};
-use crate::program::halt::{Halt, StopFlag};
-use crate::program::semantics::MemoryModel;
-use crate::program::{Pool, Stop};
-use crate::request::Aim;
-use crate::request::Format;
-use crate::request::Model;
-use crate::request::Options;
-use crate::request::Question;
-use crate::result::Execution;
-use crate::result::HitBound;
-use crate::result::{Answer, Report};
-use crate::result::{Found, SharedTally};
-use crate::smt::Queries;
-use crate::smt::unroll::Frontier;
-use decide::{Bounded, Decision};
-use std::collections::BTreeSet;
-
+pub use job::Job;
 pub use replay::SavedResult;
+
+use crate::program::error::{Diagnostic, Error};
+use crate::program::halt::Halt;
+use crate::program::semantics::MemoryModel;
+use crate::program::{Goal, Purpose};
+use crate::request::{Aim, Format, Model, Options, Question};
+use crate::result::{Answer, Ending, Execution, Found, Report};
+use decide::{Decision, decide};
 use std::time::Instant;
 
-/// The states that are searched for a failing thread, beside a verdict on robustness.
-const FAILURE_STATES: usize = 300_000;
+/// The states that are searched for a failing thread beside a verdict on robustness, and for
+/// further refusals beside the first.
+const SIDE_STATES: usize = 300_000;
 
 /// Can the model reach its goal?
 pub fn check(model: &Model, options: &Options) -> Result<Report, Error> {
     let format = model.read.format;
-    run(model, options, Question::Reachability, move |source, options, queries| {
-        require_goal(source, format, &queries.stop)?;
-        match source.survey() {
-            Some(survey) => survey::answer(source, survey, options, queries),
-            None => goal_answer(decide::reachability(source, options, queries)?, options),
+    run(model, options, Question::Reachability, move |job| {
+        require_goal(job, format)?;
+        match job.source.survey() {
+            Some(survey) => survey::answer(job, survey),
+            None => goal_answer(job, decide(job)?),
         }
     })
 }
@@ -50,10 +40,10 @@ pub fn check(model: &Model, options: &Options) -> Result<Report, Error> {
 /// Is every TSO computation of the model equivalent to an SC one? This needs no goal.
 pub fn robust(model: &Model, options: &Options) -> Result<Report, Error> {
     require_tso(model, options)?;
-    run(model, options, Question::Robustness, |source, options, queries| {
-        match decide::robustness(source, options, queries)? {
+    run(model, options, Question::Robustness, |job| {
+        match decide(&Job { purpose: Purpose::Robustness, ..job.clone() })? {
             Decision::Found(found) => Ok(Answer::Witness(Execution::of_witness(found)?)),
-            other => warn_of_failure(source, options, queries).and_then(|()| goal_answer(other, options)),
+            other => warn_of_failure(job).and_then(|()| goal_answer(job, other)),
         }
     })
 }
@@ -62,30 +52,32 @@ pub fn robust(model: &Model, options: &Options) -> Result<Report, Error> {
 /// one, and else robustness.
 pub fn fences(model: &Model, aim: Option<Aim>, options: &Options) -> Result<Report, Error> {
     require_tso(model, options)?;
-    let aim = aim.unwrap_or(if model.source.has_goal() { Aim::Goal } else { Aim::Robustness });
+    let aim = aim.unwrap_or(if model.read.hangs || model.source.has_goal() { Aim::Goal } else { Aim::Robustness });
     let format = model.read.format;
-    run(model, options, Question::Fences(aim), move |source, options, queries| {
+    run(model, options, Question::Fences(aim), move |job| {
         match aim {
-            Aim::Goal => require_goal(source, format, &queries.stop)?,
-            Aim::Robustness => warn_of_failure(source, options, queries)?,
+            Aim::Goal => require_goal(job, format)?,
+            Aim::Robustness => warn_of_failure(job)?,
         }
-        repair::fewest(source, aim, options, queries)
+        repair::fewest(job, aim)
     })
 }
 
 /// A thread that fails goes no further, so a bad pointer can make a program robust for a dull reason.
-fn warn_of_failure(source: &dyn Source, options: &Options, queries: &Queries) -> Result<(), Halt> {
-    if !matches!(source.program(0, &queries.stop)?.goal, Goal::Error) {
+fn warn_of_failure(job: &Job) -> Result<(), Halt> {
+    if !matches!(job.program(0)?.goal, Goal::Error) {
         return Ok(());
     }
-    let under_sc = Options { memory_model: MemoryModel::Sc, ..options.clone() };
-    let search = decide::proof_search(&under_sc, FAILURE_STATES, &queries.stop, queries);
-    let Finding::Found(found, _) = search.prove(source, Purpose::Reachability)? else { return Ok(()) };
-    let execution = Execution::to_goal(found, MemoryModel::Sc)?;
-    let Some((thread, what, position)) = execution.failure() else { return Ok(()) };
-    let message = format!("thread {} can fail here, and is not followed any further: {what}", thread.name);
+    let under_sc = Job { options: Options { memory_model: MemoryModel::Sc, ..job.options.clone() }, ..job.clone() };
+    let execution = match under_sc.explicit(SIDE_STATES).prove(&*job.source, Purpose::Reachability) {
+        Ending::Found(found) => Execution::to_goal(found, MemoryModel::Sc)?,
+        Ending::Halted(halt) => return Err(halt),
+        _ => return Ok(()),
+    };
+    let Some((thread, fault, position)) = execution.failure() else { return Ok(()) };
+    let message = format!("thread {} can fail here, and is not followed any further: {}", thread.name, fault.text);
     let warning = Diagnostic::at(&execution.program.files[position.file as usize].name, "", position.line, 0, message);
-    queries.tally.with(|tally| tally.warning = Some(warning));
+    job.tally.remark(|remarks| remarks.warnings.push(warning));
     Ok(())
 }
 
@@ -98,38 +90,45 @@ fn require_tso(model: &Model, options: &Options) -> Result<(), Diagnostic> {
     }
 }
 
-fn require_goal(source: &dyn Source, format: Option<Format>, stop: &StopFlag) -> Result<(), Halt> {
-    let program = source.program(0, stop)?;
-    let Goal::None = program.goal else { return Ok(()) };
+fn require_goal(job: &Job, format: Option<Format>) -> Result<(), Halt> {
+    let program = job.program(0)?;
+    if program.hangs || !matches!(program.goal, Goal::None) {
+        job.tally.remark(|remarks| remarks.may_hang = !program.hangs && program.can_wait());
+        return Ok(());
+    }
     let remedy = match format {
         Some(Format::Litmus) => "add an `exists` or `forall` line",
-        Some(Format::C) => "add an assertion or an --error-label",
-        _ => "give the threads a `final` state",
+        Some(Format::Automata) => "give the threads a `final` state",
+        _ => "add an assertion or an --error-label",
     };
-    let message = format!("there is no goal to reach: {remedy}, or ask `lazytso-smt robust`, which needs none");
+    let message = format!(
+        "there is no goal to reach: {remedy}, look for threads that wait for ever with --hangs, or ask `lazytso-smt robust`, which needs none"
+    );
     Err(Diagnostic::new(&program.files[0].name, message).into())
 }
 
 /// Replays a computation to the goal, and refuses the input if that ends where it cannot be modelled.
-pub fn to_goal(found: Found, model: MemoryModel) -> Result<Execution, Halt> {
+fn to_goal(job: &Job, found: Found, model: MemoryModel) -> Result<Execution, Halt> {
     let execution = Execution::to_goal(found, model)?;
-    match execution.end.failed(&execution.program).and_then(|(thread, state)| execution.program.refusal(thread, state))
-    {
-        Some(refusal) => Err(refusal.into()),
-        None => Ok(execution),
-    }
+    let program = &execution.program;
+    let Some(first) = execution.end.failed(program).and_then(|(thread, state)| program.refusal(thread, state)) else {
+        return Ok(execution);
+    };
+    let met = job.explicit(SIDE_STATES).refusals(program)?;
+    Err(first.and_also(met.into_iter().filter_map(|(thread, state)| program.refusal(thread, state))).into())
 }
 
-pub fn goal_answer(decision: Decision, options: &Options) -> Result<Answer, Halt> {
+fn goal_answer(job: &Job, decision: Decision) -> Result<Answer, Halt> {
+    let (model, nesting) = (job.options.memory_model, job.options.limits.nesting);
     Ok(match decision {
-        Decision::Found(found) => Answer::Reached(to_goal(found, options.memory_model)?),
+        Decision::Found(found) => Answer::Reached(to_goal(job, found, model)?),
         Decision::Proved(proof) => Answer::Proved(proof),
-        Decision::Bounded(bounded) => {
-            let needed = bounded.beyond.clone().map(|(found, bound)| {
-                let Execution { program, trace, .. } = to_goal(found, options.memory_model)?;
-                Ok::<_, Halt>(decide::bound_needed(&Found { program, trace }, bound, options))
+        Decision::Bounded(decide::Bounded { hits, beyond, unproved }) => {
+            let needed = beyond.map(|found| {
+                let Execution { program, trace, .. } = to_goal(job, found.clone(), model)?;
+                Ok::<_, Halt>(Found { program, trace, ..found }.with_bound_needed(nesting).bound)
             });
-            bounded_answer(&bounded, needed.transpose()?)
+            Answer::Bounded { hits, try_bound: needed.transpose()?, unproved }
         }
     })
 }
@@ -138,47 +137,34 @@ fn run(
     model: &Model,
     options: &Options,
     question: Question,
-    job: impl FnOnce(&dyn Source, &Options, &Queries) -> Result<Answer, Halt> + Send + 'static,
+    work: impl FnOnce(&Job) -> Result<Answer, Halt> + Send + 'static,
 ) -> Result<Report, Error> {
-    let (started, tally, source) = (Instant::now(), SharedTally::default(), model.source.clone());
-    let answer = match supervise::supervise(&model.name, options, &tally, move |options, queries| {
-        job(&*source, options, queries)
-    }) {
-        Ok(answer) => answer,
-        Err(Halt::GaveUp(reason)) => match tally.with(|tally| tally.fences.clone()) {
-            fences if fences.is_empty() => Answer::Unknown(reason),
-            fences => Answer::Fenced { answer: Box::new(Answer::Unknown(reason)), fences },
-        },
-        Err(Halt::Input(diagnostic)) => return Err(diagnostic.into()),
-        Err(Halt::Internal(fault)) => return Err(Error::Internal(fault)),
-        Err(stray @ (Halt::Stopped | Halt::WorkSpent | Halt::Slow)) => {
-            return Err(Error::Internal(format!("a search ended with {stray:?}")));
-        }
+    let (started, job) = (Instant::now(), Job::new(&model.name, model.source.clone(), options));
+    let status = || {
+        job.tally.with(|now| {
+            format!(
+                ", bound {}, {} events, {} rounds, {} queries: {}",
+                now.bound, now.events, now.rounds, now.queries, job.name
+            )
+        })
     };
-    let tally = tally.with(|tally| tally.clone());
-    Ok(Report { model: model.clone(), options: options.clone(), question, answer, tally, elapsed: started.elapsed() })
-}
-
-fn bounded_answer(bounded: &Bounded, try_bound: Option<u32>) -> Answer {
-    let hits = bounded.hits.iter().map(|hit| {
-        let thread = bounded.program.thread(hit.thread);
-        let state = match hit.frontier {
-            Frontier::Loop(state) | Frontier::Cut(state) => Some(thread.state(state)),
-            Frontier::Depth => None,
-        };
-        let what = match state.map(|state| (&state.stop, state.name.as_str())) {
-            Some((Some(Stop::Cut(what) | Stop::Unsupported(what) | Stop::Exhausted(Pool { what, .. })), _)) => {
-                what.clone()
-            }
-            Some((_, "")) => "the loop".into(),
-            Some((_, name)) => format!("the loop at state {name}"),
-            None => "the number of instructions".into(),
-        };
-        let position = state.map(|state| state.position).unwrap_or_default();
-        let file = bounded.program.files[position.file as usize].name.clone();
-        HitBound { thread: thread.name.clone(), what, file, line: position.line, certain: hit.certain }
-    });
-    // Inlining makes many copies of one loop.
-    let hits = hits.collect::<BTreeSet<_>>().into_iter().collect();
-    Answer::Bounded { hits, try_bound, unproved: bounded.unproved.clone() }
+    let own = job.clone();
+    let answer = supervise::supervise(options, &job.stop, status, move || work(&own));
+    let (tally, remarks) = (job.tally.with(|tally| tally.clone()), job.tally.remark(|remarks| remarks.clone()));
+    let answer = match answer {
+        Err(Halt::GaveUp(reason)) if remarks.fences.is_empty() => Answer::Unknown(reason),
+        Err(Halt::GaveUp(reason)) => {
+            Answer::Fenced { answer: Box::new(Answer::Unknown(reason)), fences: remarks.fences.clone() }
+        }
+        answer => answer?,
+    };
+    Ok(Report {
+        model: model.clone(),
+        options: options.clone(),
+        question,
+        answer,
+        tally,
+        remarks,
+        elapsed: started.elapsed(),
+    })
 }

@@ -130,7 +130,7 @@ impl Batch {
 
     fn ask(&self, path: &Path, answer: &mut Answer) -> Result<(), Error> {
         let started = Instant::now();
-        let model = Model::read(path, &self.args.input.options())?;
+        let model = Model::read_within(path, &self.args.input.options(), &self.options)?;
         self.outputs().into_iter().try_for_each(|output| console::refuse_to_overwrite_headers(output, &model))?;
         if !self.args.json {
             answer.messages.extend(model.warnings().iter().map(|warning| format!("warning: {warning}")));

@@ -3,35 +3,57 @@
 //!
 //! All threads run under SC until one, the attacker, starts to keep its stores to itself. After a
 //! last load from memory it stops. The others then take only steps that happen after that load,
-//! until one of them touches the first delayed store's address. An atomic section counts as one step.
+//! until one of them touches a cell of the first delayed store. An atomic section counts as one
+//! step. A wide load may be the last if any of its cells comes from memory.
 
 use super::Failure;
-use super::points::{Action, Kind};
-use super::space::{ATOMIC, Arrival, MEMORY, Move, POINTS, Rules, Space, Successors};
-use crate::program::flow;
-use crate::program::{Program, StateId, Word};
+use super::intern::Interner;
+use super::memory::{CellId, PlaceId, Value};
+use super::points::{Action, Kind, Taken};
+use super::reach::Searched;
+use super::space::{Space, Visited};
+use crate::program::semantics::Trace;
+use crate::program::{Program, Stop, flow};
 
-// The words that this search adds to a state.
+// The words of a state.
+const IMAGE: usize = 0;
+/// 0, or one more than the thread that is inside an atomic section.
+const ATOMIC: usize = 1;
 /// 0, or one more than the attacker.
-const ATTACKER: usize = 0;
-/// A map whose one key is the first delayed store's address.
-const FIRST: usize = 1;
+const ATTACKER: usize = 2;
+/// A map whose keys are the first delayed store's cells.
+const FIRST: usize = 3;
 /// A map of the attacker's delayed stores.
-const DELAYED: usize = 2;
-/// A map of how each address has been accessed since the last load. Empty until that load.
-const MARKS: usize = 3;
+const DELAYED: usize = 4;
+/// A map of how each cell has been accessed since the last load. Empty until that load.
+const MARKS: usize = 5;
 /// The marks as they were when a thread that is no helper yet began its section.
-const MARKS_BEFORE: usize = 4;
-/// By thread: 1 once its steps happen after the last load.
-const HELPERS: usize = 5;
+const MARKS_BEFORE: usize = 6;
+/// By thread: its point. Then by thread: 1 once its steps happen after the last load.
+const POINTS: usize = 7;
 
-const LOADED: Word = 1;
-const STORED: Word = 2;
+const LOADED: u32 = 1;
+const STORED: u32 = 2;
 
-pub struct Attack {
-    /// By thread and state: whether a load may follow with no fence in between.
-    leads_to_load: Vec<Vec<bool>>,
-    extra: usize,
+/// Sorted maps from cells, by number. The empty one is 0.
+struct Maps(Interner<(CellId, u32)>);
+
+impl Maps {
+    fn get(&self, map: u32, cell: CellId) -> Option<u32> {
+        let entries = self.0.get(map);
+        entries.binary_search_by_key(&cell, |entry| entry.0).ok().map(|index| entries[index].1)
+    }
+
+    fn with(&mut self, map: u32, changes: impl IntoIterator<Item = (CellId, u32)>) -> u32 {
+        let mut entries = self.0.get(map).to_vec();
+        for change in changes {
+            match entries.binary_search_by_key(&change.0, |entry| entry.0) {
+                Ok(index) => entries[index] = change,
+                Err(index) => entries.insert(index, change),
+            }
+        }
+        self.0.intern(&entries)
+    }
 }
 
 /// One action of one thread, in one state.
@@ -43,158 +65,245 @@ struct Turn<'a> {
     action: &'a Action,
 }
 
-impl Attack {
-    pub fn new(program: &Program) -> Attack {
-        let leads_to_load = program.threads.iter().map(|thread| {
-            let loads = thread.transitions.iter().filter(|t| t.command.is_load()).map(|t| t.from.index());
-            let unfenced = thread.transitions.iter().filter(|t| !t.command.drains());
-            flow::closure(thread.states.len(), loads, unfenced.map(|t| (t.to.index(), t.from.index())))
-        });
-        Attack { leads_to_load: leads_to_load.collect(), extra: POINTS + program.threads.len() }
-    }
-
-    /// Whether some store may be followed by a load with no fence in between.
-    pub fn is_possible(&self, program: &Program) -> bool {
-        let mut threads = program.threads.iter().zip(&self.leads_to_load);
-        threads.any(|(thread, leads)| thread.transitions.iter().any(|t| t.command.is_store() && leads[t.to.index()]))
-    }
-
-    /// Adds the turn's move, with the thread at its next point.
-    fn advance<'o>(
-        space: &mut Space,
-        turn: Turn,
-        loaded: Word,
-        flushes: bool,
-        out: &'o mut Successors,
-    ) -> &'o mut [u32] {
-        let next = out.add(Move::Act { thread: turn.thread, action: turn.index, loaded, flushes }, turn.state);
-        next[POINTS + turn.thread] = space.threads[turn.thread].after(turn.action, loaded);
-        next
-    }
-
-    fn under_sc<'o>(space: &mut Space, turn: Turn, out: &'o mut Successors) -> Result<Option<&'o mut [u32]>, Failure> {
-        let (memory, is_inside) = (turn.state[MEMORY], turn.state[ATOMIC] != 0);
-        let (loaded, word, value) = match turn.action.kind {
-            Kind::Load { address, is_used: true } => (space.load(memory, address)?, MEMORY, memory),
-            Kind::Load { .. } | Kind::Fence => (0, MEMORY, memory),
-            Kind::Store { address, value } => (0, MEMORY, space.store(memory, address, value)),
-            Kind::Lock if !is_inside => (0, ATOMIC, turn.thread as u32 + 1),
-            Kind::Unlock if is_inside => (0, ATOMIC, 0),
-            _ => return Ok(None),
-        };
-        let next = Attack::advance(space, turn, loaded, matches!(turn.action.kind, Kind::Store { .. }), out);
-        next[word] = value;
-        Ok(Some(next))
-    }
-
-    fn as_attacker(&self, space: &mut Space, turn: Turn, out: &mut Successors) -> Result<(), Failure> {
-        let (extra, ours) = (self.extra, &turn.state[self.extra..]);
-        let leads_to_load = |state: StateId| self.leads_to_load[turn.thread][state.index()];
-        let goes_on = turn.action.target(&space.program.threads[turn.thread]).is_some_and(leads_to_load);
-        match turn.action.kind {
-            Kind::Store { address, value } if goes_on => {
-                let next = Attack::advance(space, turn, 0, false, out);
-                next[extra + DELAYED] = space.maps.with(ours[DELAYED], address, Some(value));
-                if ours[ATTACKER] == 0 {
-                    next[extra + ATTACKER] = turn.thread as u32 + 1;
-                    next[extra + FIRST] = space.maps.with(0, address, Some(0));
-                }
-            }
-            Kind::Load { address, is_used } if ours[ATTACKER] != 0 => {
-                let early = space.maps.get(ours[DELAYED], address);
-                if goes_on {
-                    let loaded = early
-                        .or((!is_used).then_some(0))
-                        .map_or_else(|| space.load(turn.state[MEMORY], address), Ok)?;
-                    Attack::advance(space, turn, loaded, false, out);
-                }
-                if early.is_none() {
-                    // Nothing of the attacker matters any more, so its attacks share their states.
-                    let next = Attack::advance(space, turn, 0, false, out);
-                    (next[POINTS + turn.thread], next[extra + DELAYED]) = (0, 0);
-                    next[extra + MARKS] = space.maps.with(0, address, Some(LOADED));
-                }
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn as_helper(&self, space: &mut Space, turn: Turn, out: &mut Successors) -> Result<(), Failure> {
-        let (extra, ours) = (self.extra, &turn.state[self.extra..]);
-        let is_inside = turn.state[ATOMIC] != 0;
-        let access = match turn.action.kind {
-            Kind::Load { address, .. } => Some((address, LOADED)),
-            Kind::Store { address, .. } => Some((address, STORED)),
-            _ => None,
-        };
-        let earlier = ours[if is_inside { MARKS_BEFORE } else { MARKS }];
-        let conflicts =
-            |(address, how): (Word, Word)| space.maps.get(earlier, address).is_some_and(|mark| mark.max(how) == STORED);
-        let is_helper = ours[HELPERS + turn.thread] == 1 || access.is_some_and(conflicts);
-        let must_be_helper = matches!(turn.action.kind, Kind::Unlock) || (access.is_some() && !is_inside);
-        if must_be_helper && !is_helper {
-            return Ok(());
-        }
-        let Some(next) = Attack::under_sc(space, turn, out)? else { return Ok(()) };
-        next[extra + HELPERS + turn.thread] = u32::from(is_helper);
-        next[extra + MARKS_BEFORE] = if next[ATOMIC] != 0 && !is_helper { earlier } else { 0 };
-        if let Some((address, how)) = access {
-            let mark = space.maps.get(ours[MARKS], address).map_or(how, |mark| mark.max(how));
-            next[extra + MARKS] = space.maps.with(ours[MARKS], address, Some(mark));
-        }
-        Ok(())
-    }
-
-    fn is_attacker(&self, state: &[u32], thread: usize) -> bool {
-        state[self.extra + ATTACKER] as usize == thread + 1
-    }
+/// A turn as it was taken. `flushes` says that it is a store that goes straight to memory.
+#[derive(Clone, Copy)]
+struct Move {
+    thread: usize,
+    index: usize,
+    loaded: Value,
+    flushes: bool,
 }
 
-impl Rules for Attack {
-    fn extra_words(&self, threads: usize) -> usize {
-        HELPERS + threads
+struct Attack<'a, 'p> {
+    space: &'a mut Space<'p>,
+    /// By thread and state: whether a load may follow with no fence in between.
+    leads_to_load: Vec<Vec<bool>>,
+    maps: Maps,
+    moves: Vec<Move>,
+    /// The states that they lead to, end to end.
+    successors: Vec<u32>,
+}
+
+fn leads_to_load(program: &Program) -> Vec<Vec<bool>> {
+    let threads = program.threads.iter().map(|thread| {
+        let loads = thread.transitions.iter().filter(|t| t.command.is_load()).map(|t| t.from.index());
+        let unfenced = thread.transitions.iter().filter(|t| !t.command.drains());
+        flow::closure(thread.states.len(), loads, unfenced.map(|t| (t.to.index(), t.from.index())))
+    });
+    threads.collect()
+}
+
+/// A witness is a [`Searched::Target`], with the attacker's stores still in its buffer.
+pub fn search(space: &mut Space) -> Result<Searched, Failure> {
+    let (program, leads_to_load) = (space.program, leads_to_load(space.program));
+    let mut threads = program.threads.iter().zip(&leads_to_load);
+    let is_possible =
+        threads.any(|(thread, leads)| thread.transitions.iter().any(|t| t.command.is_store() && leads[t.to.index()]));
+    if !is_possible && !program.stops().any(hides_more) {
+        return Ok(Searched::Complete);
+    }
+    let mut state = [vec![0; POINTS], space.starts(), vec![0; program.threads.len()]].concat();
+    let mut visited = Visited::new(space, &state);
+    let mut attack =
+        Attack { space, leads_to_load, maps: Maps(Interner::with_empty()), moves: Vec::new(), successors: Vec::new() };
+    let end = attack.run(&mut visited, &mut state);
+    space.search.tally.with(|tally| tally.states += visited.len());
+    end
+}
+
+/// Whether a thread that stops here would really go on.
+fn hides_more(stop: &Stop) -> bool {
+    stop.cut().is_some() || matches!(stop, Stop::Unsupported(_))
+}
+
+impl Attack<'_, '_> {
+    fn run(&mut self, visited: &mut Visited, state: &mut [u32]) -> Result<Searched, Failure> {
+        let mut current = 0;
+        while (current as usize) < visited.len() {
+            visited.charge(self.space, self.maps.0.bytes())?;
+            state.copy_from_slice(visited.get(current));
+            let is_closed =
+                self.maps.0.get(state[FIRST]).iter().any(|first| self.maps.get(state[MARKS], first.0).is_some());
+            if is_closed && state[ATOMIC] == 0 {
+                return Ok(Searched::Target(self.trace(&visited.path(current))?));
+            }
+            if self.is_cut(state)? {
+                return Ok(Searched::Cut(self.trace(&visited.path(current))?));
+            }
+            // A lone fence can go first, alone. If it leads to a state already expanded it may close
+            // a cycle, and then the other threads must not be put off for ever.
+            let mut visit = |attack: &Attack| {
+                let ids = attack.successors.chunks(state.len()).map(|next| visited.add(next, current));
+                ids.fold(false, |leads_on, id| leads_on | (id > current))
+            };
+            let fenced = self.lone_fence(state)?;
+            if !(fenced.is_some() && self.expand(state, fenced).map(|()| visit(self))?) {
+                self.expand(state, None)?;
+                visit(self);
+            }
+            current += 1;
+        }
+        Ok(Searched::Complete)
     }
 
-    fn arrival(&mut self, space: &mut Space, state: &[u32]) -> Result<Option<Arrival>, Failure> {
-        let ours = &state[self.extra..];
-        if state[ATOMIC] == 0 && space.maps.share_a_key(ours[FIRST], ours[MARKS]) {
-            return Ok(Some(Arrival::Target(Vec::new())));
+    fn threads(&self, state: &[u32]) -> impl Iterator<Item = usize> + use<> {
+        let has_stopped = if state[MARKS] == 0 { 0 } else { state[ATTACKER] as usize };
+        (0..self.space.threads.len()).filter(move |thread| thread + 1 != has_stopped)
+    }
+
+    fn is_cut(&mut self, state: &[u32]) -> Result<bool, Failure> {
+        for thread in self.threads(state) {
+            let automaton = self.space.threads[thread].thread;
+            let is_cut = |action: &Action| matches!(action.kind, Kind::Stop(at) if automaton.state(at).stop.as_ref().is_some_and(hides_more));
+            if self.space.actions(thread, state[POINTS + thread])?.iter().any(is_cut) {
+                return Ok(true);
+            }
         }
-        for thread in (0..space.threads.len()).filter(|&thread| ours[MARKS] == 0 || !self.is_attacker(state, thread)) {
-            if space.threads[thread]
-                .actions(state[POINTS + thread])?
-                .iter()
-                .any(|action| matches!(action.kind, Kind::Cut))
+        Ok(false)
+    }
+
+    fn lone_fence(&mut self, state: &[u32]) -> Result<Option<usize>, Failure> {
+        for thread in self.threads(state).filter(|thread| state[ATOMIC] == 0 && state[ATTACKER] as usize != thread + 1)
+        {
+            if matches!(&*self.space.actions(thread, state[POINTS + thread])?, [only] if matches!(only.kind, Kind::Fence))
             {
-                return Ok(Some(Arrival::Cut));
+                return Ok(Some(thread));
             }
         }
         Ok(None)
     }
 
-    fn is_independent(&self, space: &mut Space, state: &[u32], thread: usize) -> Result<bool, Failure> {
-        let is_fence = |actions: &[Action]| matches!(actions, [only] if matches!(only.kind, Kind::Fence));
-        Ok(!self.is_attacker(state, thread) && is_fence(&space.threads[thread].actions(state[POINTS + thread])?))
-    }
-
-    fn moves(&mut self, space: &mut Space, state: &[u32], thread: usize, out: &mut Successors) -> Result<(), Failure> {
-        let (is_attacker, has_loaded) = (self.is_attacker(state, thread), state[self.extra + MARKS] != 0);
-        if is_attacker && has_loaded {
-            return Ok(());
-        }
-        let may_attack = is_attacker || (state[self.extra + ATTACKER] == 0 && state[ATOMIC] == 0);
-        for (index, action) in space.threads[thread].actions(state[POINTS + thread])?.iter().enumerate() {
-            let turn = Turn { state, thread, index, action };
-            if has_loaded {
-                self.as_helper(space, turn, out)?;
-            } else if !is_attacker {
-                Attack::under_sc(space, turn, out)?;
-            }
-            if may_attack {
-                self.as_attacker(space, turn, out)?;
+    /// Finds the moves of `only` one thread, or of all that may move.
+    fn expand(&mut self, state: &[u32], only: Option<usize>) -> Result<(), Failure> {
+        self.moves.clear();
+        self.successors.clear();
+        let only = only.or((state[ATOMIC] as usize).checked_sub(1));
+        for thread in self.threads(state).filter(|&thread| only.is_none_or(|only| only == thread)) {
+            let is_attacker = state[ATTACKER] as usize == thread + 1;
+            for (index, action) in self.space.actions(thread, state[POINTS + thread])?.iter().enumerate() {
+                let turn = Turn { state, thread, index, action };
+                if state[MARKS] != 0 {
+                    self.as_helper(turn);
+                } else if !is_attacker {
+                    self.under_sc(turn);
+                }
+                if is_attacker || (state[ATTACKER] == 0 && state[ATOMIC] == 0) {
+                    self.as_attacker(turn);
+                }
             }
         }
         Ok(())
+    }
+
+    /// Adds the turn's move, and returns its state for the caller to change.
+    fn advance(&mut self, turn: Turn, loaded: Value, flushes: bool) -> &mut [u32] {
+        self.moves.push(Move { thread: turn.thread, index: turn.index, loaded, flushes });
+        let start = self.successors.len();
+        self.successors.extend_from_slice(turn.state);
+        self.successors[start + POINTS + turn.thread] = self.space.after(turn.thread, turn.action, loaded);
+        &mut self.successors[start..]
+    }
+
+    fn is_life(&self, cell: CellId) -> bool {
+        self.space.program.life_cells.contains(&self.space.memory.address(cell))
+    }
+
+    fn load(&mut self, image: u32, place: PlaceId, delayed: u32) -> Value {
+        self.space.memory.load(image, place, |_, cell| self.maps.get(delayed, cell).map(Value))
+    }
+
+    fn under_sc(&mut self, turn: Turn) -> Option<&mut [u32]> {
+        let (image, is_inside) = (turn.state[IMAGE], turn.state[ATOMIC] != 0);
+        let (loaded, word, value) = match turn.action.kind {
+            Kind::Load { place, .. } => (self.load(image, place, 0), IMAGE, image),
+            Kind::Fence | Kind::Choice { .. } => (Value(0), IMAGE, image),
+            Kind::Store(write) => (Value(0), IMAGE, self.space.memory.store(image, write)),
+            Kind::Lock if !is_inside => (Value(0), ATOMIC, turn.thread as u32 + 1),
+            Kind::Unlock if is_inside => (Value(0), ATOMIC, 0),
+            _ => return None,
+        };
+        let next = self.advance(turn, loaded, matches!(turn.action.kind, Kind::Store(_)));
+        next[word] = value;
+        Some(next)
+    }
+
+    fn as_attacker(&mut self, turn: Turn) {
+        let (state, thread) = (turn.state, self.space.threads[turn.thread].thread);
+        let goes_on = turn
+            .action
+            .transition()
+            .is_some_and(|id| self.leads_to_load[turn.thread][thread.transition(id).to.index()]);
+        match turn.action.kind {
+            Kind::Store(write) if goes_on => {
+                let parts = &self.space.memory.write(write).parts;
+                let delayed = self.maps.with(state[DELAYED], parts.iter().map(|&(cell, value)| (cell, value.0)));
+                let first = if state[ATTACKER] == 0 {
+                    self.maps.with(0, parts.iter().map(|part| (part.0, 0)))
+                } else {
+                    state[FIRST]
+                };
+                let next = self.advance(turn, Value(0), false);
+                (next[ATTACKER], next[FIRST], next[DELAYED]) = (turn.thread as u32 + 1, first, delayed);
+            }
+            Kind::Load { place, .. } if state[ATTACKER] != 0 => {
+                let loaded = self.load(state[IMAGE], place, state[DELAYED]);
+                if goes_on {
+                    self.advance(turn, loaded, false);
+                }
+                let cells = self.space.memory.place(place).cells.iter();
+                let read: Vec<_> = cells
+                    .filter(|&&cell| self.maps.get(state[DELAYED], cell).is_none() && !self.is_life(cell))
+                    .map(|&cell| (cell, LOADED))
+                    .collect();
+                if !read.is_empty() {
+                    // Nothing of the attacker matters any more, so its attacks share their states.
+                    let marks = self.maps.with(0, read);
+                    let next = self.advance(turn, loaded, false);
+                    (next[POINTS + turn.thread], next[DELAYED], next[MARKS]) = (0, 0, marks);
+                }
+            }
+            Kind::Choice { .. } if state[ATTACKER] != 0 => _ = self.advance(turn, Value(0), false),
+            _ => {}
+        }
+    }
+
+    fn as_helper(&mut self, turn: Turn) {
+        let (state, memory) = (turn.state, &self.space.memory);
+        let (cells, how) = match turn.action.kind {
+            Kind::Load { place, .. } => (&memory.place(place).cells[..], LOADED),
+            Kind::Store(write) => (&memory.place(memory.write(write).place).cells[..], STORED),
+            _ => (&[][..], LOADED),
+        };
+        let (is_inside, helps) = (state[ATOMIC] != 0, POINTS + self.space.threads.len() + turn.thread);
+        let earlier = state[if is_inside { MARKS_BEFORE } else { MARKS }];
+        let conflicts = |&cell: &CellId| self.maps.get(earlier, cell).is_some_and(|mark| mark.max(how) == STORED);
+        let is_helper = state[helps] == 1 || cells.iter().any(conflicts);
+        let must_be_helper = matches!(turn.action.kind, Kind::Unlock) || (!cells.is_empty() && !is_inside);
+        if must_be_helper && !is_helper {
+            return;
+        }
+        let marked: Vec<_> = cells
+            .iter()
+            .filter(|&&cell| how == STORED || !self.is_life(cell))
+            .map(|&cell| (cell, self.maps.get(state[MARKS], cell).map_or(how, |mark| mark.max(how))))
+            .collect();
+        let marks = self.maps.with(state[MARKS], marked);
+        let Some(next) = self.under_sc(turn) else { return };
+        (next[helps], next[MARKS]) = (u32::from(is_helper), marks);
+        next[MARKS_BEFORE] = if next[ATOMIC] != 0 && !is_helper { earlier } else { 0 };
+    }
+
+    fn trace(&mut self, path: &[&[u32]]) -> Result<Trace, Failure> {
+        let mut trace = self.space.begin_trace();
+        for pair in path.windows(2) {
+            self.expand(pair[0], None)?;
+            let index = self.successors.chunks(pair[0].len()).position(|next| next == pair[1]);
+            let Move { thread, index, loaded, flushes } =
+                self.moves[index.ok_or(Failure::Unhandled("a path could not be retraced"))?];
+            let point = pair[0][POINTS + thread];
+            let action = &self.space.actions(thread, point)?[index];
+            self.space.unfold(thread, point, Taken { action, loaded, flushes }, &mut trace);
+        }
+        Ok(trace)
     }
 }

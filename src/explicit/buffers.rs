@@ -1,85 +1,85 @@
 //! Store buffers that are exact up to a length and summarised beyond it (the partial-coherence
 //! abstraction of Kuperstein, Vechev and Yahav, PLDI 2011).
 //!
-//! The summary keeps which stores wait, and the newest for each address, but not their order or
-//! number. It can do all that the real buffer can, so what it cannot reach is unreachable.
+//! The summary keeps which stores wait, and the newest for each place, but not their order or
+//! number. It can do all that the real buffer can, so what it cannot reach is unreachable. Two
+//! stores that overlap only in part have no such summary, and ask for a longer exact part.
 
+use super::Failure;
 use super::intern::Interner;
-use crate::program::Word;
+use super::memory::{CellId, Memory, PlaceId, Value, WriteId};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-enum Place {
+enum Rank {
     Exact,
-    /// In the summary, with a newer store to the same address.
+    /// In the summary, with a newer store to the same place.
     Older,
     Newest,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 struct Entry {
-    address: Word,
-    value: Word,
-    place: Place,
+    place: PlaceId,
+    write: WriteId,
+    rank: Rank,
 }
 
 /// Buffers by number: the exact entries oldest first, then the summary, sorted. The empty one is 0.
 pub struct Buffers {
     exact: usize,
     buffers: Interner<Entry>,
-    scratch: Vec<Entry>,
+    pub has_summarised: bool,
 }
 
 impl Buffers {
     pub fn new(exact: usize) -> Buffers {
-        Buffers { exact, buffers: Interner::with_empty(), scratch: Vec::new() }
+        Buffers { exact, buffers: Interner::with_empty(), has_summarised: false }
     }
 
     pub fn bytes(&self) -> usize {
         self.buffers.bytes()
     }
 
-    pub fn newest(&self, buffer: u32, address: Word) -> Option<Word> {
-        let mut entries = self.buffers.get(buffer).iter().rev();
-        entries.find(|entry| entry.address == address && entry.place != Place::Older).map(|entry| entry.value)
+    pub fn writes(&self, buffer: u32) -> impl Iterator<Item = WriteId> {
+        self.buffers.get(buffer).iter().map(|entry| entry.write)
     }
 
-    fn edit(&mut self, buffer: u32, change: impl FnOnce(&mut Vec<Entry>)) -> u32 {
-        self.scratch.clear();
-        self.scratch.extend_from_slice(self.buffers.get(buffer));
-        change(&mut self.scratch);
-        self.buffers.intern(&self.scratch)
+    pub fn newest(&self, memory: &Memory, buffer: u32, cell: CellId) -> Option<Value> {
+        let entries = self.buffers.get(buffer).iter().rev().filter(|entry| entry.rank != Rank::Older);
+        entries.flat_map(|entry| &memory.write(entry.write).parts).find(|part| part.0 == cell).map(|part| part.1)
     }
 
-    pub fn push(&mut self, buffer: u32, address: Word, value: Word) -> u32 {
-        let room = self.exact;
-        self.edit(buffer, |entries| {
-            let exact = entries.partition_point(|entry| entry.place == Place::Exact);
-            if exact == entries.len() && exact < room {
-                return entries.push(Entry { address, value, place: Place::Exact });
-            }
-            entries.retain(|entry| entry.place == Place::Exact || (entry.address, entry.value) != (address, value));
-            entries[exact..]
-                .iter_mut()
-                .filter(|entry| entry.address == address)
-                .for_each(|entry| entry.place = Place::Older);
-            entries.push(Entry { address, value, place: Place::Newest });
-            entries[exact..].sort_unstable();
-        })
-    }
-
-    /// Calls `flushed` with each address and value that may reach memory next, and the buffer left.
-    pub fn flushes(&mut self, buffer: u32, mut flushed: impl FnMut(Word, Word, u32)) {
-        for index in 0..self.buffers.get(buffer).len() {
-            let entries = self.buffers.get(buffer);
-            let Entry { address, value, place } = entries[index];
-            let is_alone = entries.iter().filter(|entry| entry.address == address).count() == 1;
-            if place != Place::Newest || is_alone {
-                flushed(address, value, self.edit(buffer, |entries| _ = entries.remove(index)));
-            }
-            if place == Place::Exact {
-                return;
-            }
-            flushed(address, value, buffer);
+    pub fn push(&mut self, memory: &Memory, buffer: u32, write: WriteId) -> Result<u32, Failure> {
+        let (mut entries, place) = (self.buffers.get(buffer).to_vec(), memory.write(write).place);
+        let exact = entries.partition_point(|entry| entry.rank == Rank::Exact);
+        if exact == entries.len() && exact < self.exact {
+            entries.push(Entry { place, write, rank: Rank::Exact });
+            return Ok(self.buffers.intern(&entries));
         }
+        self.has_summarised = true;
+        let overlaps = |other| memory.place(other).cells.iter().any(|cell| memory.place(place).cells.contains(cell));
+        if entries[exact..].iter().any(|entry| entry.place != place && overlaps(entry.place)) {
+            return Err(Failure::Coarse);
+        }
+        entries.retain(|entry| entry.rank == Rank::Exact || entry.write != write);
+        entries[exact..].iter_mut().filter(|entry| entry.place == place).for_each(|entry| entry.rank = Rank::Older);
+        entries.push(Entry { place, write, rank: Rank::Newest });
+        entries[exact..].sort_unstable();
+        Ok(self.buffers.intern(&entries))
+    }
+
+    /// Each store that may reach memory next, and the buffer that is left.
+    pub fn flushes(&mut self, buffer: u32) -> Vec<(WriteId, u32)> {
+        let (entries, mut flushes) = (self.buffers.get(buffer).to_vec(), Vec::new());
+        for (index, &Entry { place, write, rank }) in entries.iter().enumerate() {
+            if rank != Rank::Newest || entries.iter().filter(|entry| entry.place == place).count() == 1 {
+                flushes.push((write, self.buffers.intern(&[&entries[..index], &entries[index + 1..]].concat())));
+            }
+            if rank == Rank::Exact {
+                break;
+            }
+            flushes.push((write, buffer));
+        }
+        flushes
     }
 }

@@ -1,28 +1,41 @@
 //! Proofs for every bound, by explicit search of the cyclic program within a budget of states.
 //!
-//! The paper's argument comes first: the goal is unreachable under SC and the program has no
-//! witness. A program that is safe but not robust is then searched under TSO, with summarised
-//! buffers. Whatever a search cannot follow exactly or over-approximate makes it give up.
+//! [`refine`] follows the paper: it searches under SC, and emulates a buffer only for the stores
+//! that a race singles out. [`reach`] is one such search, with the reductions in [`reduce`], and
+//! [`attack`] is the search for a witness. Whatever a search cannot follow exactly or
+//! over-approximate makes it give up.
 
 mod attack;
 mod buffers;
+mod finals;
+mod frontier;
+mod graph;
+mod hang;
 mod intern;
+mod memory;
+mod moves;
+pub mod partial;
 mod points;
 mod reach;
+mod reduce;
+mod refine;
+mod solo;
 mod space;
 
-use crate::program;
-use crate::program::Purpose;
-use crate::program::Source;
-use crate::program::halt::{Halt, StopFlag};
+pub use reduce::Reductions;
+
+use crate::program::error::Diagnostic;
+use crate::program::halt::{Effort, Halt, StopFlag};
 use crate::program::semantics::{self, MemoryModel, Step, Trace};
-use crate::program::{Program, Stop, Word};
-use crate::result::Proof;
-use crate::result::{Found, SharedTally};
-use attack::Attack;
-use reach::Reach;
-use space::{Searched, Space};
+use crate::program::{self, Program, Purpose, Source, StateId, ThreadId, Word};
+use crate::result::{Ending, Execution, Found, Proof, SharedTally};
+use memory::Unknowns;
+use reach::{Quest, Searched};
+use rustc_hash::FxHashSet;
+use solo::Ran;
+use space::Space;
 use std::collections::BTreeSet;
+use std::sync::Arc;
 use std::time::Instant;
 
 /// Recursion, and threads or memory made in loops, are followed up to this bound.
@@ -34,6 +47,10 @@ pub enum Failure {
     Unhandled(&'static str),
     /// A thread reached a cut.
     Cut,
+    /// What was found depends on an unknown value, and did not replay.
+    Guessed,
+    /// A buffer could not be summarised.
+    Coarse,
     Halt(Halt),
 }
 
@@ -43,141 +60,165 @@ impl From<Halt> for Failure {
     }
 }
 
-pub enum Finding {
-    Proved(Proof),
-    /// A real computation to the goal, or a witness, in the program at this bound.
-    Found(Found, u32),
-    /// Says why.
-    Inconclusive(String),
-}
-
 pub struct Search<'a> {
     pub model: MemoryModel,
     pub budget: usize,
     /// The flag that raises it.
     pub budget_flag: &'static str,
+    pub reductions: Reductions,
     pub stop: &'a StopFlag,
+    /// A state counts as 1.
+    pub effort: &'a Effort,
     pub tally: &'a SharedTally,
 }
 
+/// A computation, or a proof and the assertions that were come to.
+type Answer = Result<Trace, (Proof, FxHashSet<u32>)>;
+
 impl Search<'_> {
     /// Tries to show that the goal is unreachable, or that the program is robust.
-    pub fn prove(&self, source: &dyn Source, purpose: Purpose) -> Result<Finding, Halt> {
+    pub fn prove(&self, source: &dyn Source, purpose: Purpose) -> Ending {
         let started = Instant::now();
-        let finding = self.at_growing_cuts(source, purpose)?;
-        let outcome = match &finding {
-            Finding::Proved(_) => "a proof",
-            Finding::Found(..) => "a computation",
-            Finding::Inconclusive(_) => "nothing",
+        let ending = self.at_growing_cuts(source, purpose).unwrap_or_else(Ending::from);
+        let outcome = match &ending {
+            Ending::Proved(..) => "a proof",
+            Ending::Found(..) => "a computation",
+            Ending::Halted(_) => return ending,
+            _ => "nothing",
         };
         log::info!("proof search of up to {} states: found {outcome} in {:.1?}", self.budget, started.elapsed());
-        Ok(finding)
+        ending
     }
 
-    fn at_growing_cuts(&self, source: &dyn Source, purpose: Purpose) -> Result<Finding, Halt> {
+    fn at_growing_cuts(&self, source: &dyn Source, purpose: Purpose) -> Result<Ending, Halt> {
         let mut budget = self.budget;
         for bound in program::bounds(DEEPEST_CUT) {
             let program = match source.program(bound, self.stop) {
                 Ok(program) => program,
-                Err(Halt::Input(refusal)) => return Ok(Finding::Inconclusive(refusal.message)),
+                Err(Halt::Input(refusal)) if bound > 0 => return Ok(Ending::Inconclusive(refusal.message)),
                 Err(halt) => return Err(halt),
             };
-            if program.threads.iter().flat_map(|thread| &thread.transitions).any(|t| t.command.pieces().is_some()) {
-                return Ok(Finding::Inconclusive("mixed-size access is not searched".into()));
-            }
-            let mut space = Space::new(&program, purpose, budget, self.stop);
-            let result = match purpose {
-                Purpose::Reachability => unreachable(&mut space, self.model),
-                Purpose::Robustness => witness(&mut space).map(|trace| trace.ok_or(Proof::AllStates)),
-            };
-            self.tally.with(|tally| tally.states += space.visited);
-            budget = space.budget.saturating_sub(program.threads.iter().map(|thread| thread.states.len()).sum());
-            return Ok(match result {
-                Ok(Ok(trace)) => Finding::Found(Found { program: program.clone(), trace }, bound),
-                Ok(Err(proof)) => Finding::Proved(proof),
-                Err(Failure::Cut) if program.has_cuts() => continue,
-                Err(Failure::Cut) => {
-                    Finding::Inconclusive("a thread comes to something that cannot be modelled".into())
+            let _stage = self.stop.enter("searching states");
+            let answer = self.answer(&program, purpose, &mut budget);
+            budget = budget.saturating_sub(program.threads.iter().map(|thread| thread.states.len()).sum());
+            return Ok(Ending::Inconclusive(match answer {
+                Ok(Ok(trace)) => {
+                    return Ok(Ending::Found(Found { program, made_at: bound, trace, bound, is_z3s: false }));
+                }
+                Ok(Err((proof, reached))) => {
+                    let missed = (0..)
+                        .zip(&program.assertions)
+                        .filter(|(index, _)| purpose == Purpose::Reachability && !reached.contains(index));
+                    return Ok(Ending::Proved(
+                        proof,
+                        missed.map(|(_, assertion)| unreached(&program, assertion)).collect(),
+                    ));
                 }
                 Err(Failure::Halt(halt)) => return Err(halt),
-                Err(Failure::Unhandled(reason)) => Finding::Inconclusive(reason.into()),
-                Err(Failure::Budget) => Finding::Inconclusive(format!(
-                    "its budget of {} states ran out (raise it with {})",
-                    self.budget, self.budget_flag
-                )),
-            });
+                Err(Failure::Cut) if program.has_cuts() && budget > 0 => {
+                    self.effort.add_for_next(&program, bound);
+                    continue;
+                }
+                Err(Failure::Cut) if !program.has_cuts() => {
+                    "a thread comes to something that cannot be modelled".into()
+                }
+                Err(Failure::Guessed) => {
+                    "the outcome depends on uninitialised memory or on a nondeterministic value wider than 8 bits"
+                        .into()
+                }
+                Err(Failure::Unhandled(reason)) => reason.into(),
+                Err(Failure::Budget | Failure::Coarse | Failure::Cut) => {
+                    format!("its budget of {} states ran out (raise it with {})", self.budget, self.budget_flag)
+                }
+            }));
         }
-        Ok(Finding::Inconclusive("recursion, allocation or thread creation may go on without limit".into()))
+        Ok(Ending::Inconclusive("recursion, allocation or thread creation may go on without limit".into()))
+    }
+
+    /// Where unknowns spoil the search, it is made again with fewer.
+    fn answer(&self, program: &Arc<Program>, purpose: Purpose, budget: &mut usize) -> Result<Answer, Failure> {
+        match if purpose == Purpose::Reachability { solo::run(program, self, *budget)? } else { None } {
+            Some(Ran::Ended(reached)) => return Ok(Err((self.proof_without_races(), reached))),
+            Some(Ran::Failed(trace)) => return Ok(Ok(trace)),
+            Some(Ran::Cut) => return Err(Failure::Cut),
+            None => {}
+        }
+        for unknowns in [Unknowns::Kept, Unknowns::Enumerated, Unknowns::Zero] {
+            if unknowns == Unknowns::Enumerated && !points::has_small_unknowns(program) {
+                continue;
+            }
+            // Enumeration may multiply the states, and must leave some budget for the last try.
+            let share = if unknowns == Unknowns::Enumerated { *budget / 2 } else { *budget };
+            let mut space = Space::new(program, purpose, unknowns, share, self);
+            let answer = match purpose {
+                Purpose::Reachability => refine::search(&mut space, self.model, &mut Quest::Goal),
+                Purpose::Robustness => witness(&mut space, program),
+            };
+            *budget -= share - space.budget;
+            let reached = || space.threads.iter().flat_map(|points| &points.assertions).copied().collect();
+            match (answer, unknowns) {
+                (Err(Failure::Guessed), _)
+                | (Err(Failure::Budget), Unknowns::Enumerated)
+                | (Ok(Err(_)), Unknowns::Zero) => {}
+                (answer, _) => return Ok(answer?.map_err(|proof| (proof, reached()))),
+            }
+        }
+        Err(Failure::Guessed)
+    }
+
+    fn proof_without_races(&self) -> Proof {
+        if self.model == MemoryModel::Sc { Proof::AllStates } else { Proof::Robust }
     }
 
     /// Every final valuation of the goal's observables, if the budget is enough.
     pub fn final_states(&self, program: &Program) -> Result<Option<BTreeSet<Vec<Word>>>, Halt> {
-        let mut space = Space::new(program, Purpose::Reachability, self.budget, self.stop);
-        let mut rules = Reach::new(if self.model == MemoryModel::Sc { 0 } else { usize::MAX });
-        rules.finals = Some(BTreeSet::new());
-        let result = space.search(&mut rules);
-        self.tally.with(|tally| tally.states += space.visited);
-        match result {
-            Ok(Searched::Complete) => Ok(rules.finals),
+        let mut quest = Quest::Finals(BTreeSet::new());
+        let is_exact = self.gather(program, &mut quest)?;
+        Ok(match quest {
+            Quest::Finals(finals) if is_exact => Some(finals),
+            _ => None,
+        })
+    }
+
+    /// The places at which threads meet what cannot be modelled, as far as the budget goes.
+    pub fn refusals(&self, program: &Program) -> Result<Vec<(ThreadId, StateId)>, Halt> {
+        let mut quest = Quest::Refusals(Vec::new());
+        self.gather(program, &mut quest)?;
+        Ok(if let Quest::Refusals(met) = quest { met } else { Vec::new() })
+    }
+
+    /// Returns whether the search was whole, and took only real steps.
+    fn gather(&self, program: &Program, quest: &mut Quest) -> Result<bool, Halt> {
+        let mut space = Space::new(program, Purpose::Reachability, Unknowns::Kept, self.budget, self);
+        match refine::search(&mut space, self.model, quest) {
             Err(Failure::Halt(halt)) => Err(halt),
-            _ => Ok(None),
+            answer => Ok(matches!(answer, Ok(Err(_))) && !space.threads.iter().any(|points| points.has_guessed)),
         }
     }
 }
 
-/// A computation to the goal, or else the proof that there is none.
-fn unreachable(space: &mut Space, model: MemoryModel) -> Result<Result<Trace, Proof>, Failure> {
-    match space.search(&mut Reach::new(0))? {
-        Searched::Target(trace) => return Ok(Ok(trace)),
-        Searched::Cut(_) => return Err(Failure::Cut),
-        Searched::Complete if model == MemoryModel::Sc => return Ok(Err(Proof::AllStates)),
-        Searched::Complete => {}
-    }
-    // The search with buffers may be the smaller one, so it keeps half of the budget.
-    let kept = space.budget / 2;
-    space.budget -= kept;
-    let is_robust = match Attack::new(space.program).is_possible(space.program).then(|| witness(space)) {
-        None | Some(Ok(None)) => true,
-        Some(Ok(Some(_)) | Err(Failure::Budget)) => false,
-        Some(Err(failure)) => return Err(failure),
-    };
-    space.budget += kept;
-    if is_robust { Ok(Err(Proof::Robust)) } else { with_buffers(space) }
-}
-
-/// Makes the exact part of the buffers longer for as long as only the summary reaches the goal.
-fn with_buffers(space: &mut Space) -> Result<Result<Trace, Proof>, Failure> {
-    let program = space.program;
-    let replayed = |trace: &Trace| semantics::replay(program, MemoryModel::Tso, trace).ok();
-    let mut exact = 2;
-    loop {
-        match space.search(&mut Reach::new(exact))? {
-            Searched::Complete => return Ok(Err(Proof::Summarised(exact))),
-            Searched::Target(trace) if replayed(&trace).is_some_and(|real| real.end.at_goal(program)) => {
-                return Ok(Ok(trace));
-            }
-            Searched::Cut(trace) if replayed(&trace).is_some() => return Err(Failure::Cut),
-            _ => exact = exact.saturating_mul(2),
-        }
-    }
-}
-
-fn witness(space: &mut Space) -> Result<Option<Trace>, Failure> {
-    let program = space.program;
-    let mut attack = Attack::new(program);
-    let is_whole = program.stops().all(|stop| matches!(stop, Stop::Error(_)));
-    if is_whole && !attack.is_possible(program) {
-        return Ok(None);
-    }
-    match space.search(&mut attack)? {
-        Searched::Complete => Ok(None),
-        Searched::Cut(_) => Err(Failure::Cut),
+fn witness(space: &mut Space, program: &Arc<Program>) -> Result<refine::Answer, Failure> {
+    match attack::search(space)? {
         Searched::Target(mut trace) => {
-            let end = semantics::replay(program, MemoryModel::Tso, &trace).map_err(Halt::Internal)?.end;
+            let end = semantics::replay(program, MemoryModel::Tso, &trace).map_err(|_| Failure::Guessed)?.end;
             for (thread, state) in program.thread_ids().zip(&end.threads) {
                 trace.steps.extend(state.buffer.iter().map(|_| Step::Flush { thread }));
             }
-            Ok(Some(trace))
+            let execution = Execution::replay(program.clone(), MemoryModel::Tso, trace).map_err(Halt::Internal)?;
+            if execution.is_witness() { Ok(Ok(execution.trace)) } else { Err(Failure::Guessed) }
         }
+        Searched::Complete => Ok(Err(Proof::AllStates)),
+        _ => Err(Failure::Cut),
     }
+}
+
+fn unreached(program: &Program, assertion: &program::Assertion) -> Diagnostic {
+    let (file, line) = (&program.files[assertion.position.file as usize].name, assertion.position.line);
+    Diagnostic::at(
+        file,
+        "",
+        line,
+        0,
+        format!("no computation reaches this {}, so the proof says nothing about it", assertion.text),
+    )
 }

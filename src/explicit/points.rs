@@ -1,20 +1,23 @@
 //! One thread on its own: its control points, and the visible actions that each offers.
 //!
 //! A point is a state and the values of the registers that are live there. Local steps are merged
-//! into the action that follows them, and each point's actions are worked out once.
+//! into the actions around them, and each point's actions are worked out once.
 
 use super::Failure;
 use super::intern::Interner;
-use crate::program::Purpose;
+use super::memory::{Memory, PlaceId, Unknowns, Value, WriteId};
+use super::partial::Partial;
 use crate::program::flow::{self, Liveness};
 use crate::program::halt::StopFlag;
 use crate::program::semantics::Step;
-use crate::program::{Command, Expr, Program, RegId, StateId, Stop, Thread, ThreadId, TransitionId, Word};
-use rustc_hash::FxHashMap;
+use crate::program::{
+    Command, Expr, Label, Program, Purpose, RegId, StateId, Stop, Thread, ThreadId, TransitionId, Word,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 /// How many forced local steps are taken at once. The limit only matters in a loop of them.
-const FORCED_STEPS: usize = 64;
+const FORCED_STEPS: usize = 1024;
 
 pub type Point = u32;
 
@@ -22,77 +25,96 @@ pub type Point = u32;
 pub enum Kind {
     /// `is_used` is false where the register is dead.
     Load {
-        address: Word,
+        place: PlaceId,
         is_used: bool,
     },
-    Store {
-        address: Word,
-        value: Word,
-    },
+    Store(WriteId),
     Fence,
     Lock,
     Unlock,
-    /// The thread is at its final state. The values are those of its observed registers.
-    Final(Box<[Word]>),
-    Error,
-    Cut,
+    /// A local step that is one of several. Only hangs need these apart, since a thread may choose
+    /// its way into one. `is_guess` says that it tests an unknown.
+    Choice {
+        is_guess: bool,
+    },
+    /// The goal needs the thread here. The values are those of its observed registers.
+    Final(Box<[Partial]>),
+    /// Only where hangs are looked for.
+    Ended,
+    Stop(StateId),
 }
+
+/// A local step that was not forced, and the value that it chose.
+type Turn = (TransitionId, Partial);
 
 pub struct Action {
     pub kind: Kind,
-    /// The local steps that lead up to it.
-    route: Box<[(TransitionId, Word)]>,
+    /// The turns that lead up to it.
+    route: Box<[Turn]>,
     /// Where they end.
     source: Point,
     /// `None` for the kinds that are no step.
-    transition: Option<TransitionId>,
-    /// Where it leads, unless that depends on a loaded value.
-    next: Option<Point>,
+    turn: Option<Turn>,
 }
 
 pub struct Points<'p> {
     id: ThreadId,
-    thread: &'p Thread,
+    pub thread: &'p Thread,
     stop: &'p StopFlag,
-    purpose: Purpose,
+    hangs: bool,
+    unknowns: Unknowns,
     outgoing: Vec<Vec<TransitionId>>,
     live: Liveness,
     goal: Option<StateId>,
     observed: Vec<RegId>,
     /// The state, then the live registers.
-    points: Interner<Word>,
+    points: Interner<u32>,
     actions: Vec<Option<Rc<[Action]>>>,
-    after_load: FxHashMap<(Point, TransitionId, Word), Point>,
-    route_steps: usize,
+    after: FxHashMap<(Point, Turn), Point>,
+    /// Where the local steps that are being taken have led. A dead register holds anything.
+    cursor: (StateId, Vec<Partial>),
+    /// Those of the program that a step has come to.
+    pub assertions: FxHashSet<u32>,
+    /// Whether some branch has tested an unknown.
+    pub has_guessed: bool,
+    /// Local steps so far, which count as a byte each.
+    steps: usize,
     /// The bytes that the local steps from one point may take. A local loop may have no end.
     room: usize,
 }
 
 impl<'p> Points<'p> {
-    pub fn new(program: &'p Program, id: ThreadId, purpose: Purpose, room: usize, stop: &'p StopFlag) -> Points<'p> {
-        let thread = program.thread(id);
-        let mut outgoing = thread.outgoing();
-        let mut goal = None;
-        if purpose == Purpose::Reachability {
+    pub fn new(
+        program: &'p Program,
+        id: ThreadId,
+        purpose: Purpose,
+        unknowns: Unknowns,
+        room: usize,
+        stop: &'p StopFlag,
+    ) -> Points<'p> {
+        let (thread, is_for_goal) = (program.thread(id), purpose == Purpose::Reachability);
+        let (mut outgoing, hangs) = (thread.outgoing(), program.hangs && is_for_goal);
+        if is_for_goal && !hangs {
             let useful = flow::useful_states(program, id);
             outgoing.iter_mut().for_each(|ids| ids.retain(|&id| useful[thread.transition(id).to.index()]));
-            goal = flow::goal_state(program, id);
         }
-        let (live, observed) = (Liveness::of_thread(program, id), flow::observed_registers(program, id));
-        let (points, actions, after_load) = Default::default();
         Points {
             id,
             thread,
             stop,
-            purpose,
+            hangs,
+            unknowns,
             outgoing,
-            live,
-            goal,
-            observed,
-            points,
-            actions,
-            after_load,
-            route_steps: 0,
+            live: Liveness::of_thread(program, id),
+            goal: flow::goal_state(program, id).filter(|_| is_for_goal),
+            observed: flow::observed_registers(program, id),
+            points: Interner::default(),
+            actions: Vec::new(),
+            after: FxHashMap::default(),
+            cursor: (thread.initial, vec![Partial::exactly(0); thread.registers.len()]),
+            assertions: FxHashSet::default(),
+            has_guessed: false,
+            steps: 0,
             room,
         }
     }
@@ -107,41 +129,59 @@ impl<'p> Points<'p> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.points.bytes() + 96 * self.actions.len() + 32 * self.after_load.len() + 16 * self.route_steps
+        self.points.bytes() + 96 * self.actions.len() + 40 * self.after.len() + self.steps
+    }
+
+    /// Whether exactly one of two tests holds there.
+    pub fn is_two_way(&self, point: Point) -> bool {
+        flow::is_two_way(self.thread, &self.outgoing[self.points.get(point)[0] as usize])
+    }
+
+    /// What the live registers hold.
+    pub fn held(&self, point: Point) -> impl Iterator<Item = Value> {
+        self.points.get(point)[1..].iter().map(|&value| Value(value))
     }
 
     /// The first point. `steps` gets the local steps that lead to it.
-    pub fn start(&mut self, steps: &mut Vec<Step>) -> Point {
-        let mut point = vec![0; 1 + self.live.at(self.thread.initial.index()).len()];
-        point[0] = Word::from(self.thread.initial.0);
-        self.settle(point, steps)
+    pub fn start(&mut self, memory: &mut Memory, steps: Option<&mut Vec<Step>>) -> Point {
+        self.cursor.0 = self.thread.initial;
+        self.cursor.1.fill(Partial::exactly(0));
+        self.settle(memory, steps)
     }
 
-    fn eval(&self, point: &[Word], expr: &Expr) -> Word {
-        expr.eval(&|reg| self.register(point, reg))
-    }
-
-    fn register(&self, point: &[Word], reg: RegId) -> Word {
-        self.live.at(point[0] as usize).binary_search(&reg).map_or(0, |index| point[1 + index])
-    }
-
-    /// The point after a transition, whose target register gets `value` unless it is assigned to.
-    fn moved(&self, point: &[Word], id: TransitionId, mut value: Word) -> Vec<Word> {
-        let transition = self.thread.transition(id);
-        if let Command::Assign { value: expr, .. } = &transition.command {
-            value = self.eval(point, expr);
+    fn go_to(&mut self, memory: &Memory, point: Point) {
+        let words = self.points.get(point);
+        self.cursor.0 = StateId(words[0]);
+        for (reg, &value) in self.live.at(words[0] as usize).iter().zip(&words[1..]) {
+            self.cursor.1[reg.index()] = memory.partial(Value(value));
         }
-        let held =
-            |&reg: &RegId| if transition.command.target() == Some(reg) { value } else { self.register(point, reg) };
-        std::iter::once(Word::from(transition.to.0))
-            .chain(self.live.at(transition.to.index()).iter().map(held))
-            .collect()
     }
 
-    fn enabled(&self, point: &[Word]) -> impl Iterator<Item = TransitionId> {
-        self.outgoing[point[0] as usize].iter().copied().filter(|&id| match &self.thread.transition(id).command {
-            Command::Assume(condition) => self.eval(point, condition) != 0,
-            _ => true,
+    fn eval(&self, expr: &Expr) -> Partial {
+        Partial::eval(expr, &|reg| self.cursor.1[reg.index()])
+    }
+
+    /// Moves the cursor. The target register gets the turn's value unless it is assigned to.
+    fn take(&mut self, (id, value): Turn) {
+        let transition = self.thread.transition(id);
+        match (&transition.command, transition.command.target()) {
+            (Command::Assign { reg, value }, _) => self.cursor.1[reg.index()] = self.eval(value),
+            (_, Some(reg)) => self.cursor.1[reg.index()] = value,
+            _ => {}
+        }
+        if let Label::Assertion(index) = transition.label {
+            self.assertions.insert(index);
+        }
+        (self.cursor.0, self.steps) = (transition.to, self.steps + 1);
+    }
+
+    /// The transitions that may be taken at the cursor, and whether each is a guess.
+    fn enabled(&self) -> impl Iterator<Item = (TransitionId, bool)> {
+        self.outgoing[self.cursor.0.index()].iter().filter_map(|&id| match &self.thread.transition(id).command {
+            Command::Assume(condition) => {
+                self.eval(condition).truth().map_or(Some((id, true)), |holds| holds.then_some((id, false)))
+            }
+            _ => Some((id, false)),
         })
     }
 
@@ -150,143 +190,188 @@ impl<'p> Points<'p> {
         self.live.is_wasted(&transition.command, transition.to.index())
     }
 
-    /// Takes the local steps that leave no choice, so that points which differ only in what a
-    /// branch has just used up become one.
-    fn settle(&mut self, mut point: Vec<Word>, steps: &mut Vec<Step>) -> Point {
-        for _ in 0..FORCED_STEPS {
-            let two: Vec<_> = self.enabled(&point).take(2).collect();
-            let &[transition] = two.as_slice() else { break };
-            let command = &self.thread.transition(transition).command;
-            let is_choice = matches!(command, Command::Havoc { .. }) && !self.is_wasted(transition);
-            if !command.is_local() || is_choice || self.goal == Some(StateId(point[0] as u32)) {
-                break;
-            }
-            steps.push(Step::Run { thread: self.id, transition, choice: 0 });
-            point = self.moved(&point, transition, 0);
-        }
-        self.points.intern(&point)
+    /// The values that a local step may choose, where there are several.
+    fn choices(&self, id: TransitionId) -> Option<impl Iterator<Item = Word> + use<>> {
+        let transition = self.thread.transition(id);
+        let Command::Havoc { ty, .. } = transition.command else { return None };
+        let is_listed = !transition.label.is_hidden() || self.unknowns == Unknowns::Enumerated;
+        ty.few_values().filter(|_| is_listed && !self.is_wasted(id))
     }
 
-    pub fn actions(&mut self, point: Point) -> Result<Rc<[Action]>, Failure> {
+    /// The value of a local step that chooses none.
+    fn only_choice(&self, id: TransitionId) -> Partial {
+        match self.thread.transition(id).command {
+            Command::Havoc { ty, .. } if self.unknowns != Unknowns::Zero => Partial::any(ty),
+            _ => Partial::exactly(0),
+        }
+    }
+
+    fn forced(&self) -> Option<Turn> {
+        let mut enabled = self.enabled();
+        let (Some((id, false)), None) = (enabled.next(), enabled.next()) else { return None };
+        let (transition, is_final) = (self.thread.transition(id), self.thread.final_state == Some(self.cursor.0));
+        let is_forced = transition.command.is_local() && !is_final;
+        (is_forced && self.choices(id).is_none()).then(|| (id, self.only_choice(id)))
+    }
+
+    /// Takes the local steps that leave no choice, so that points which differ only in what a
+    /// branch has just used up become one.
+    fn settle(&mut self, memory: &mut Memory, mut steps: Option<&mut Vec<Step>>) -> Point {
+        for _ in 0..FORCED_STEPS {
+            let Some(turn) = self.forced() else { break };
+            steps.iter_mut().for_each(|steps| steps.push(self.step(turn)));
+            self.take(turn);
+        }
+        let (state, registers) = &self.cursor;
+        let held = self.live.at(state.index()).iter().map(|reg| memory.value(registers[reg.index()]).0);
+        self.points.intern(&std::iter::once(state.0).chain(held).collect::<Vec<_>>())
+    }
+
+    /// In a trace, an unknown is chosen as 0.
+    fn step(&self, (transition, value): Turn) -> Step {
+        let chooses = matches!(self.thread.transition(transition).command, Command::Havoc { .. });
+        Step::Run { thread: self.id, transition, choice: value.known().filter(|_| chooses).unwrap_or(0) }
+    }
+
+    fn turned(&mut self, memory: &mut Memory, point: Point, turn: Turn, steps: Option<&mut Vec<Step>>) -> Point {
+        self.go_to(memory, point);
+        self.take(turn);
+        self.settle(memory, steps)
+    }
+
+    pub fn actions(&mut self, memory: &mut Memory, point: Point) -> Result<Rc<[Action]>, Failure> {
         if let Some(Some(known)) = self.actions.get(point as usize) {
             return Ok(known.clone());
         }
-        let actions: Rc<[Action]> = self.explore(point)?.into();
+        let actions: Rc<[Action]> = self.explore(memory, point)?.into();
         self.actions.resize(self.points.len(), None);
         self.actions[point as usize] = Some(actions.clone());
         Ok(actions)
     }
 
     /// Follows the local steps from a point, breadth first.
-    fn explore(&mut self, start: Point) -> Result<Vec<Action>, Failure> {
-        let mut seen = Interner::default();
-        seen.intern(self.points.get(start));
-        let mut parents = vec![None];
-        let mut actions = Vec::new();
+    fn explore(&mut self, memory: &mut Memory, start: Point) -> Result<Vec<Action>, Failure> {
+        let mut reached: Vec<(Point, Option<(usize, Turn)>)> = vec![(start, None)];
+        let (mut seen, mut actions) = (FxHashSet::default(), Vec::new());
         let (mut current, bytes_before) = (0, self.bytes());
-        while current < seen.len() {
+        while let Some(&(source, parent)) = reached.get(current) {
             self.stop.poll()?;
-            if self.bytes() - bytes_before + 2 * seen.bytes() > self.room {
+            if self.bytes() - bytes_before > self.room {
                 return Err(Failure::Budget);
             }
-            let point = seen.get(current as u32).to_vec();
-            let mut found: Vec<_> = self.arrival(&point).map(|kind| (kind, None)).into_iter().collect();
-            for id in self.enabled(&point) {
-                if let Some(kind) = self.visible(&point, id) {
-                    found.push((kind, Some(id)));
+            for (kind, turn) in self.offers(memory, source)? {
+                if let (Kind::Choice { .. }, Some(turn), false) = (&kind, turn, self.hangs) {
+                    let next = self.turned(memory, source, turn, None);
+                    reached.extend((next != start && seen.insert(next)).then_some((next, Some((current, turn)))));
                     continue;
                 }
-                for choice in self.choices(id)? {
-                    if seen.intern(&self.moved(&point, id, choice)) as usize == parents.len() {
-                        parents.push(Some((current, id, choice)));
-                    }
-                }
-            }
-            for (kind, transition) in found {
-                let back = std::iter::successors(parents[current], |&(parent, ..)| parents[parent]);
-                let mut route: Box<[_]> = back.map(|(_, id, choice)| (id, choice)).collect();
+                let back = std::iter::successors(parent, |&(parent, _)| reached[parent].1);
+                let mut route: Box<[Turn]> = back.map(|(_, turn)| turn).collect();
                 route.reverse();
-                self.route_steps += route.len() + 4;
-                let is_fixed = !matches!(kind, Kind::Load { is_used: true, .. });
-                let next =
-                    transition.filter(|_| is_fixed).map(|id| self.settle(self.moved(&point, id, 0), &mut Vec::new()));
-                actions.push(Action { kind, route, source: self.points.intern(&point), transition, next });
+                self.steps += size_of_val(&*route);
+                actions.push(Action { kind, route, source, turn });
             }
             current += 1;
         }
-        self.route_steps += seen.len();
         Ok(actions)
     }
 
-    fn choices(&self, id: TransitionId) -> Result<Vec<Word>, Failure> {
-        match self.thread.transition(id).command {
-            Command::Havoc { ty, .. } if !self.is_wasted(id) => ty
-                .few_values()
-                .map(Iterator::collect)
-                .ok_or(Failure::Unhandled("a nondeterministic value is wider than 8 bits")),
-            _ => Ok(vec![0]),
+    /// What can be done at a point with no local step before it.
+    fn offers(&mut self, memory: &mut Memory, point: Point) -> Result<Vec<(Kind, Option<Turn>)>, Failure> {
+        self.go_to(memory, point);
+        let mut offers: Vec<_> = self.arrivals().map(|kind| (kind, None)).collect();
+        for (id, is_guess) in self.enabled() {
+            let kind = self.kind(memory, id, is_guess)?;
+            match self.choices(id) {
+                Some(words) => offers.extend(words.map(|word| (kind.clone(), Some((id, Partial::exactly(word)))))),
+                None => offers.push((kind, Some((id, self.only_choice(id))))),
+            }
         }
+        self.has_guessed |= offers.iter().any(|offer| matches!(offer.0, Kind::Choice { is_guess: true }));
+        Ok(offers)
     }
 
-    fn arrival(&self, point: &[Word]) -> Option<Kind> {
-        let state = StateId(point[0] as u32);
-        match (&self.thread.state(state).stop, self.purpose) {
-            (Some(Stop::Abandoned), _) => None,
-            (Some(Stop::Cut(_) | Stop::Exhausted(_)), _) | (Some(Stop::Unsupported(_)), Purpose::Robustness) => {
-                Some(Kind::Cut)
-            }
-            (Some(_), Purpose::Reachability) => Some(Kind::Error),
-            _ if self.goal == Some(state) => {
-                Some(Kind::Final(self.observed.iter().map(|&reg| self.register(point, reg)).collect()))
-            }
-            _ => None,
-        }
+    fn arrivals(&self) -> impl Iterator<Item = Kind> {
+        let (state, registers) = &self.cursor;
+        let stop = self.thread.state(*state).stop.as_ref();
+        let has_ended = self.thread.final_state == Some(*state) || self.outgoing[state.index()].is_empty();
+        let held = || self.observed.iter().map(|reg| registers[reg.index()]).collect();
+        let kinds = [
+            stop.filter(|&stop| self.hangs || *stop != Stop::Abandoned).map(|_| Kind::Stop(*state)),
+            (self.goal == Some(*state)).then(|| Kind::Final(held())),
+            (self.hangs && has_ended && stop.is_none()).then_some(Kind::Ended),
+        ];
+        kinds.into_iter().flatten()
     }
 
-    fn visible(&self, point: &[Word], id: TransitionId) -> Option<Kind> {
-        Some(match &self.thread.transition(id).command {
-            Command::Load { address, .. } => {
-                Kind::Load { address: self.eval(point, address), is_used: !self.is_wasted(id) }
+    fn kind(&self, memory: &mut Memory, id: TransitionId, is_guess: bool) -> Result<Kind, Failure> {
+        let command = &self.thread.transition(id).command;
+        let mut place = |address: &Expr| match self.eval(address).known() {
+            Some(address) => Ok(memory.intern_place(address, command.pieces())),
+            None => Err(Failure::Guessed),
+        };
+        Ok(match command {
+            Command::Load { address, .. } | Command::WideLoad { address, .. } => {
+                Kind::Load { place: place(address)?, is_used: !self.is_wasted(id) }
             }
-            Command::Store { address, value } => {
-                Kind::Store { address: self.eval(point, address), value: self.eval(point, value) }
+            Command::Store { address, value } | Command::WideStore { address, value, .. } => {
+                let place = place(address)?;
+                Kind::Store(memory.intern_write(place, self.eval(value)))
             }
             Command::Fence => Kind::Fence,
             Command::Lock => Kind::Lock,
             Command::Unlock => Kind::Unlock,
-            _ => return None,
+            _ => Kind::Choice { is_guess },
         })
     }
 
-    /// The point after an action that is a step. `loaded` matters only for a load.
-    pub fn after(&mut self, action: &Action, loaded: Word) -> Point {
-        let (None, Some(transition)) = (action.next, action.transition) else {
-            return action.next.unwrap_or(action.source);
-        };
-        let key = (action.source, transition, loaded);
-        if let Some(&known) = self.after_load.get(&key) {
+    /// The point after an action. `loaded` matters only for a load that is used.
+    pub fn after(&mut self, memory: &mut Memory, action: &Action, loaded: Value) -> Point {
+        let Some(turn) = action.own_turn(memory, loaded) else { return action.source };
+        if let Some(&known) = self.after.get(&(action.source, turn)) {
             return known;
         }
-        let next = self.settle(self.moved(self.points.get(action.source), transition, loaded), &mut Vec::new());
-        self.after_load.insert(key, next);
+        let next = self.turned(memory, action.source, turn, None);
+        self.after.insert((action.source, turn), next);
         next
     }
 
-    /// The steps of an action up to and with its own transition, and the local steps after it.
-    pub fn steps(&mut self, action: &Action, loaded: Word) -> (Vec<Step>, Vec<Step>) {
-        let own = action.transition.map(|id| (id, 0));
-        let run = |(transition, choice)| Step::Run { thread: self.id, transition, choice };
-        let (before, mut after) = (action.route.iter().copied().chain(own).map(run).collect(), Vec::new());
-        if let Some(transition) = action.transition {
-            self.settle(self.moved(self.points.get(action.source), transition, loaded), &mut after);
+    /// Adds the steps of an action at `point`. `flushes` says that it is a store that goes straight
+    /// to memory.
+    pub fn unfold(&mut self, memory: &mut Memory, mut point: Point, taken: Taken, steps: &mut Vec<Step>) {
+        for &turn in &taken.action.route {
+            steps.push(self.step(turn));
+            point = self.turned(memory, point, turn, Some(steps));
         }
-        (before, after)
+        if let Some(turn) = taken.action.own_turn(memory, taken.loaded) {
+            steps.push(self.step(turn));
+            steps.extend(taken.flushes.then_some(Step::Flush { thread: self.id }));
+            self.turned(memory, point, turn, Some(steps));
+        }
     }
 }
 
+#[derive(Clone, Copy)]
+pub struct Taken<'a> {
+    pub action: &'a Action,
+    pub loaded: Value,
+    pub flushes: bool,
+}
+
 impl Action {
-    /// The state that a step leads to, before any local step.
-    pub fn target(&self, thread: &Thread) -> Option<StateId> {
-        self.transition.map(|id| thread.transition(id).to)
+    pub fn transition(&self) -> Option<TransitionId> {
+        self.turn.map(|turn| turn.0)
     }
+
+    fn own_turn(&self, memory: &Memory, loaded: Value) -> Option<Turn> {
+        let is_used = matches!(self.kind, Kind::Load { is_used: true, .. });
+        self.turn.map(|(id, chosen)| (id, if is_used { memory.partial(loaded) } else { chosen }))
+    }
+}
+
+/// Whether [`Unknowns::Enumerated`] would make a difference.
+pub fn has_small_unknowns(program: &Program) -> bool {
+    let mut transitions = program.threads.iter().flat_map(|thread| &thread.transitions);
+    transitions
+        .any(|t| t.label.is_hidden() && matches!(t.command, Command::Havoc { ty, .. } if ty.few_values().is_some()))
 }

@@ -1,160 +1,337 @@
-//! Explicit search for the goal, under SC or under TSO with summarised buffers.
+//! One search for the goal, with one set of delayed stores.
 
-use super::Failure;
-use super::buffers::Buffers;
-use super::points::Kind;
-use super::space::{ATOMIC, Arrival, MEMORY, Move, POINTS, Rules, Space, Successors};
-use crate::program::{Condition, Goal, Observable, Word};
+use super::frontier::Frontier;
+use super::graph::{ArcId, Does, Graph, NodeId, Spot};
+use super::memory::Value;
+use super::moves::{Move, Moves, NODES};
+use super::partial::Partial;
+use super::points::{Kind, Taken};
+use super::reduce::delays::{Delays, Races};
+use super::reduce::persistent::{self, Chains, LookAhead};
+use super::reduce::spare;
+use super::space::Visited;
+use super::{Failure, finals, hang};
+use crate::program::semantics::{Step, Trace};
+use crate::program::{Goal, StateId, Stop, ThreadId, Word};
 use std::collections::BTreeSet;
+use std::ops::Range;
 
-pub struct Reach {
-    /// `None` under SC. Otherwise a state ends with each thread's buffer.
-    buffers: Option<Buffers>,
-    /// If present, every final valuation is collected here, and none ends the search.
-    pub finals: Option<BTreeSet<Vec<Word>>>,
+/// At this many states, and at each doubling, the races so far are looked at. A search under SC may
+/// have no end where one under TSO soon finds the goal.
+const FIRST_LOOK: usize = 1024;
+/// The arcs of a look ahead that cost as much time as a state.
+const ARCS_PER_STATE: usize = 64;
+
+/// What a search is for.
+pub enum Quest {
+    Goal,
+    /// Every final valuation of the goal's observables.
+    Finals(BTreeSet<Vec<Word>>),
+    /// Every place at which a thread meets what cannot be modelled.
+    Refusals(Vec<(ThreadId, StateId)>),
 }
 
-impl Reach {
-    /// Buffers are exact up to `exact` stores. With none, this is SC.
-    pub fn new(exact: usize) -> Reach {
-        Reach { buffers: (exact > 0).then(|| Buffers::new(exact)), finals: None }
-    }
+pub enum Searched {
+    Complete,
+    /// These stores must be delayed too.
+    Racy(Delays),
+    /// A spare block was needed, which takes every interleaving.
+    Reduced,
+    Target(Trace),
+    /// A thread is at a cut, so the program does not model all that follows.
+    Cut(Trace),
+}
 
-    fn buffer(&self, space: &Space, state: &[u32], thread: usize) -> u32 {
-        state.get(POINTS + space.threads.len() + thread).copied().unwrap_or(0)
-    }
+/// How a state was expanded.
+#[derive(Clone, Copy)]
+struct Expansion {
+    /// The thread that moved into it, which is tried first. Once it is expanded by one thread alone, that one.
+    thread: u32,
+    /// The graph's version at which that thread was found to be clear. `None` if all threads were tried.
+    clear_at: Option<u32>,
+}
 
-    fn finish(&mut self, space: &mut Space, state: &[u32], condition: &Condition) -> Result<Option<Arrival>, Failure> {
-        let threads = space.threads.len();
-        let is_stuck_inside =
-            (state[ATOMIC] as usize).checked_sub(1).is_some_and(|owner| !space.threads[owner].must_end());
-        if is_stuck_inside || state[POINTS + threads..].iter().any(|&buffer| buffer != 0) {
-            return Ok(None);
+pub struct Reach<'a, 's, 'p> {
+    pub graph: Graph<'s, 'p>,
+    quest: &'a mut Quest,
+    /// `None` under SC.
+    races: Option<Races>,
+    /// `None` where all threads are always tried.
+    look_ahead: Option<LookAhead>,
+    chains: Chains,
+    visited: Visited,
+    expansions: Vec<Expansion>,
+    frontier: Frontier,
+    moves: Moves,
+    state: Vec<u32>,
+    next: Vec<u32>,
+}
+
+/// A search goes on until something ends it.
+type Flow = Result<Option<Searched>, Failure>;
+
+impl<'a, 's, 'p> Reach<'a, 's, 'p> {
+    pub fn new(mut graph: Graph<'s, 'p>, quest: &'a mut Quest, watches_races: bool, is_reduced: bool) -> Self {
+        let mut state = vec![0; NODES];
+        for (thread, point) in graph.space.starts().into_iter().enumerate() {
+            state.push(
+                graph.node_at(Spot { thread: thread as u32, point, buffer: 0, is_inside: false, entered_from: None }).0,
+            );
         }
-        let mut offers = Vec::new();
-        for (thread, points) in space.threads.iter_mut().enumerate().filter(|(_, points)| points.must_end()) {
-            let actions = points.actions(state[POINTS + thread])?;
-            if !actions.iter().any(|action| matches!(action.kind, Kind::Final(_))) {
-                return Ok(None);
+        Reach {
+            visited: Visited::new(graph.space, &state),
+            graph,
+            quest,
+            races: watches_races.then(Races::default),
+            look_ahead: is_reduced.then(LookAhead::default),
+            chains: Chains::default(),
+            expansions: vec![Expansion { thread: 0, clear_at: None }],
+            frontier: Frontier::default(),
+            moves: Moves::default(),
+            state,
+            next: Vec::new(),
+        }
+    }
+
+    pub fn run(&mut self) -> Result<Searched, Failure> {
+        let end = self.search();
+        self.graph.space.search.tally.with(|tally| tally.states += self.visited.len());
+        Ok(end?.unwrap_or(Searched::Complete))
+    }
+
+    fn search(&mut self) -> Flow {
+        self.next = self.state.clone();
+        for thread in 0..self.threads() {
+            self.graph.visit(NodeId(self.state[NODES + thread]))?;
+            if let Some(end) = self.stops(None, thread)? {
+                return Ok(Some(end));
             }
-            offers.push((thread, actions));
         }
-        // Local steps may take a thread to its final state in several ways, so count through them all.
-        let is_final = |offer: usize, action: usize| matches!(offers[offer].1[action].kind, Kind::Final(_));
-        let from = |offer: usize, start: usize| (start..offers[offer].1.len()).find(|&action| is_final(offer, action));
-        let mut chosen: Vec<usize> = (0..offers.len()).filter_map(|offer| from(offer, 0)).collect();
+        let mut next_look = FIRST_LOOK;
         loop {
-            space.spend()?;
-            let observe = |observable: &Observable| match *observable {
-                Observable::Memory(address) => space.load(state[MEMORY], address),
-                Observable::Register(thread, reg) => {
-                    let offer = offers.partition_point(|offer| offer.0 < thread.index());
-                    let slot = space.threads[thread.index()].observed().iter().position(|&seen| seen == reg);
-                    match (&offers[offer].1[chosen[offer]].kind, slot) {
-                        (Kind::Final(values), Some(slot)) => Ok(values[slot]),
-                        _ => Err(Failure::Unhandled("the goal reads a thread that has no final state")),
+            while let Some(id) = self.frontier.take(self.visited.len()) {
+                if let Some(end) = self.expand(id)? {
+                    return Ok(Some(end));
+                }
+                if self.visited.len() >= next_look {
+                    next_look *= 2;
+                    if let Some(end) = self.review()?.map_or_else(|| self.new_delays(), |end| Ok(Some(end)))? {
+                        return Ok(Some(end));
                     }
                 }
-            };
-            let values = condition.observed.iter().map(observe).collect::<Result<Vec<Word>, Failure>>()?;
-            if let Some(finals) = &mut self.finals {
-                finals.insert(values);
-            } else if condition.holds.eval(&|reg| values[reg.index()]) != 0 {
-                let moves = offers.iter().zip(chosen).map(|(offer, action)| local(offer.0, action));
-                return Ok(Some(Arrival::Target(moves.collect())));
             }
-            let Some((offer, action)) =
-                (0..offers.len()).find_map(|offer| Some((offer, from(offer, chosen[offer] + 1)?)))
-            else {
-                return Ok(None);
-            };
-            chosen[offer] = action;
-            (0..offer).for_each(|earlier| chosen[earlier] = from(earlier, 0).unwrap_or(0));
+            let before = (self.visited.len(), self.graph.version);
+            if let Some(end) = self.review()? {
+                return Ok(Some(end));
+            }
+            if before == (self.visited.len(), self.graph.version) {
+                return self.new_delays();
+            }
         }
     }
-}
 
-fn local(thread: usize, action: usize) -> Move {
-    Move::Act { thread, action, loaded: 0, flushes: false }
-}
-
-impl Rules for Reach {
-    fn extra_words(&self, threads: usize) -> usize {
-        if self.buffers.is_some() { threads } else { 0 }
+    fn threads(&self) -> usize {
+        self.state.len() - NODES
     }
 
-    fn bytes(&self) -> usize {
-        self.buffers.as_ref().map_or(0, Buffers::bytes)
+    fn new_delays(&mut self) -> Flow {
+        let Some(races) = &self.races else { return Ok(None) };
+        Ok(Some(races.delays(&mut self.graph)?).filter(|delays| !delays.is_empty()).map(Searched::Racy))
     }
 
-    fn arrival(&mut self, space: &mut Space, state: &[u32]) -> Result<Option<Arrival>, Failure> {
-        if let Goal::Final(condition) = &space.program.goal {
-            return self.finish(space, state, condition);
+    fn enter(&mut self, id: u32) -> Result<(), Failure> {
+        if id.is_multiple_of(32) {
+            self.visited.charge(self.graph.space, self.graph.bytes() + 24 * self.expansions.len())?;
+            let work = self.look_ahead.as_mut().map_or(0, |look_ahead| std::mem::take(&mut look_ahead.work));
+            self.graph.space.search.effort.add((work / ARCS_PER_STATE) as u64);
         }
-        for (thread, points) in space.threads.iter_mut().enumerate() {
-            for (index, action) in points.actions(state[POINTS + thread])?.iter().enumerate() {
-                match action.kind {
-                    Kind::Error => return Ok(Some(Arrival::Target(vec![local(thread, index)]))),
-                    Kind::Cut => return Ok(Some(Arrival::Cut)),
-                    _ => {}
+        self.state.copy_from_slice(self.visited.get(id));
+        self.moves.clear();
+        Ok(())
+    }
+
+    fn expand(&mut self, id: u32) -> Flow {
+        self.enter(id)?;
+        if let Some(arrivals) = self.at_goal()? {
+            return Ok(Some(Searched::Target(self.trace(id, None, &arrivals)?)));
+        }
+        let first = self.expansions[id as usize].thread as usize;
+        if self.graph.node(NodeId(self.state[NODES + first])).spot.is_inside {
+            return Ok(None);
+        }
+        let mut may_choose = self.look_ahead.is_some();
+        for thread in (first..self.threads()).chain(0..first) {
+            let [moves, touches] = self.moves.add(&mut self.graph, &self.state, thread)?;
+            let (touches, version) = (&self.moves.touches[touches], self.graph.version);
+            self.races.iter_mut().for_each(|races| races.note_sections(&self.graph, touches));
+            if let Some(look_ahead) = self.look_ahead.as_mut().filter(|_| may_choose)
+                && persistent::may_go_alone(
+                    &self.graph,
+                    NodeId(self.state[NODES + thread]),
+                    &self.moves.moves[moves.clone()],
+                )
+                && look_ahead.finds_clear(&mut self.graph, &self.state, thread, touches)?
+            {
+                if let Some(end) = self.take(id, moves.clone())? {
+                    return Ok(Some(end));
+                }
+                self.moves.moves[moves.start].apply(&self.state, &mut self.next);
+                if self.chains.link(id, self.visited.add(&self.next, id)) {
+                    self.expansions[id as usize] = Expansion { thread: thread as u32, clear_at: Some(version) };
+                    return Ok(None);
+                }
+                may_choose = false;
+            }
+        }
+        self.take_all(id)
+    }
+
+    /// Makes the choices again that were made on a smaller graph.
+    fn review(&mut self) -> Flow {
+        for id in 0..self.expansions.len() as u32 {
+            let (Expansion { thread, clear_at }, version) = (self.expansions[id as usize], self.graph.version);
+            if clear_at.is_none_or(|then| then == version) {
+                continue;
+            }
+            self.enter(id)?;
+            let [_, touches] = self.moves.add(&mut self.graph, &self.state, thread as usize)?;
+            let Some(look_ahead) = &mut self.look_ahead else { break };
+            look_ahead.work += ARCS_PER_STATE / 4;
+            let is_clear =
+                look_ahead.is_clear(&mut self.graph, &self.state, thread as usize, &self.moves.touches[touches])?;
+            self.expansions[id as usize].clear_at = is_clear.then_some(version);
+            if !is_clear {
+                self.all_moves()?;
+                if let Some(end) = self.take_all(id)? {
+                    return Ok(Some(end));
                 }
             }
         }
         Ok(None)
     }
 
-    fn is_independent(&self, space: &mut Space, state: &[u32], thread: usize) -> Result<bool, Failure> {
-        let points = &mut space.threads[thread];
-        // A thread that may stop anywhere might have to stop short of a store, for memory's sake.
-        let goes_on = points.must_end() || matches!(space.program.goal, Goal::Error);
-        Ok(match &*points.actions(state[POINTS + thread])? {
-            [only] if matches!(only.kind, Kind::Fence) => self.buffer(space, state, thread) == 0,
-            [only] if matches!(only.kind, Kind::Store { .. }) => {
-                goes_on && self.buffers.is_some() && self.buffer(space, state, thread) == 0
+    fn all_moves(&mut self) -> Result<(), Failure> {
+        self.moves.clear();
+        (0..self.threads()).try_for_each(|thread| self.moves.add(&mut self.graph, &self.state, thread).map(drop))
+    }
+
+    fn take_all(&mut self, id: u32) -> Flow {
+        if let Some(races) = &mut self.races {
+            races.note_sections(&self.graph, &self.moves.touches);
+            Races::note(&mut self.graph, &self.moves.touches);
+        }
+        self.take(id, 0..self.moves.moves.len())
+    }
+
+    fn take(&mut self, id: u32, moves: Range<usize>) -> Flow {
+        let known = self.visited.len() as u32;
+        for index in moves {
+            let (step, thread) = (&self.moves.moves[index], self.moves.moves[index].thread);
+            step.apply(&self.state, &mut self.next);
+            if self.graph.node(step.to).is_arrival
+                && let Some(end) = self.stops(Some(id), thread)?
+            {
+                return Ok(Some(end));
             }
-            _ => false,
+            self.visited.add(&self.next, id);
+            self.expansions.resize(self.visited.len(), Expansion { thread: thread as u32, clear_at: None });
+        }
+        self.frontier.found(known..self.visited.len() as u32);
+        Ok(None)
+    }
+
+    /// Looks at the stops that a thread can come to in `next`, into which it has moved from `from`.
+    fn stops(&mut self, from: Option<u32>, thread: usize) -> Flow {
+        for arc in self.graph.known_arcs(NodeId(self.next[NODES + thread])) {
+            let Some((state, stop)) = self.stop(arc)? else { continue };
+            let is_goal = match (stop, &mut *self.quest) {
+                (Stop::Unsupported(_), Quest::Refusals(met)) if !met.contains(&(ThreadId::new(thread), state)) => {
+                    met.push((ThreadId::new(thread), state));
+                    continue;
+                }
+                (Stop::Abandoned, _) | (_, Quest::Refusals(_)) => continue,
+                (Stop::Exhausted(pool), _) if spare::has_spare(&mut self.graph, &self.next, thread, pool) => {
+                    if self.look_ahead.is_some() {
+                        return Ok(Some(Searched::Reduced));
+                    }
+                    continue;
+                }
+                (stop, _) => stop.is_goal(),
+            };
+            let last = from.map(|_| self.next.clone());
+            let trace = self.trace(from.unwrap_or(0), last.as_deref(), &[arc])?;
+            return Ok(Some(if is_goal { Searched::Target(trace) } else { Searched::Cut(trace) }));
+        }
+        Ok(None)
+    }
+
+    fn stop(&mut self, arc: ArcId) -> Result<Option<(StateId, &'p Stop)>, Failure> {
+        if self.graph.arc(arc).does != Does::Arrive {
+            return Ok(None);
+        }
+        self.graph.with_action(arc, |space, spot, action, _| match action.kind {
+            Kind::Stop(state) => {
+                space.threads[spot.thread as usize].thread.state(state).stop.as_ref().map(|stop| (state, stop))
+            }
+            _ => None,
         })
     }
 
-    fn moves(&mut self, space: &mut Space, state: &[u32], thread: usize, out: &mut Successors) -> Result<(), Failure> {
-        let (slot, buffer) = (POINTS + space.threads.len() + thread, self.buffer(space, state, thread));
-        let is_inside = state[ATOMIC] != 0;
-        for (index, action) in space.threads[thread].actions(state[POINTS + thread])?.iter().enumerate() {
-            let (mut loaded, mut flushes) = (0, false);
-            let change = match (&action.kind, &mut self.buffers) {
-                (&Kind::Load { address, is_used: true }, buffers) => {
-                    let early = buffers.as_ref().and_then(|buffers| buffers.newest(buffer, address));
-                    loaded = early.map_or_else(|| space.load(state[MEMORY], address), Ok)?;
-                    None
-                }
-                (&Kind::Store { address, value }, Some(buffers)) if !is_inside => {
-                    Some((slot, buffers.push(buffer, address, value)))
-                }
-                (&Kind::Store { address, value }, _) => {
-                    flushes = true;
-                    Some((MEMORY, space.store(state[MEMORY], address, value)))
-                }
-                (Kind::Load { .. }, _) => None,
-                (Kind::Fence, _) if buffer == 0 => None,
-                (Kind::Lock, _) if buffer == 0 && !is_inside => Some((ATOMIC, thread as u32 + 1)),
-                (Kind::Unlock, _) if is_inside => Some((ATOMIC, 0)),
-                _ => continue,
-            };
-            let points = &mut space.threads[thread];
-            let point = points.after(action, loaded);
-            if points.must_end() && points.actions(point)?.is_empty() {
-                continue;
+    /// If the state is a final one that is wanted, or a hang, the arcs by which threads arrive there.
+    fn at_goal(&mut self) -> Result<Option<Vec<ArcId>>, Failure> {
+        let program = self.graph.space.program;
+        if matches!(self.quest, Quest::Goal) && program.hangs && hang::is_hang(&mut self.graph, &self.state)? {
+            return Ok(Some(Vec::new()));
+        }
+        let Goal::Final(condition) = &program.goal else { return Ok(None) };
+        finals::find(&mut self.graph, &self.state, condition, |values| match &mut *self.quest {
+            Quest::Finals(finals) => {
+                finals.insert(values.into_iter().map(Partial::known).collect::<Option<_>>().ok_or(Failure::Guessed)?);
+                Ok(false)
             }
-            let next = out.add(Move::Act { thread, action: index, loaded, flushes }, state);
-            next[POINTS + thread] = point;
-            change.into_iter().for_each(|(word, value)| next[word] = value);
-        }
-        if let Some(buffers) = &mut self.buffers {
-            buffers.flushes(buffer, |address, value, rest| {
-                let next = out.add(Move::Flush { thread }, state);
-                (next[MEMORY], next[slot]) = (space.store(state[MEMORY], address, value), rest);
-            });
-        }
-        Ok(())
+            _ => Ok(Partial::eval(&condition.holds, &|reg| values[reg.index()]).truth() != Some(false)),
+        })
     }
+
+    /// The way to the state `id`, then to `last`, and then the local steps of `arrivals`.
+    fn trace(&mut self, id: u32, last: Option<&[u32]>, arrivals: &[ArcId]) -> Result<Trace, Failure> {
+        let path: Vec<Vec<u32>> = self.visited.path(id).into_iter().chain(last).map(<[u32]>::to_vec).collect();
+        let mut trace = self.graph.space.begin_trace();
+        for pair in path.windows(2) {
+            self.state.clone_from(&pair[0]);
+            self.all_moves()?;
+            let leads_there = |step: &&Move| {
+                step.apply(&pair[0], &mut self.next);
+                self.next == pair[1]
+            };
+            let step =
+                self.moves.moves.iter().find(leads_there).ok_or(Failure::Unhandled("a path could not be retraced"))?;
+            for &(arc, read) in &self.moves.strides[step.strides.clone()] {
+                unfold(&mut self.graph, arc, read, &mut trace)?;
+            }
+        }
+        for &arc in arrivals {
+            self.graph.with_action(arc, |space, spot, action, _| {
+                space.arrive(spot.thread as usize, spot.point, action, &mut trace)
+            })?;
+        }
+        Ok(trace)
+    }
+}
+
+fn unfold(graph: &mut Graph, arc: ArcId, read: Value, trace: &mut Trace) -> Result<(), Failure> {
+    let does = graph.arc(arc).does;
+    if let Does::Flush(_) = does {
+        trace.steps.push(Step::Flush { thread: ThreadId(graph.node(graph.arc(arc).source).spot.thread) });
+        return Ok(());
+    }
+    graph.with_action(arc, |space, spot, action, forwarded| {
+        let loaded = if let Does::Read(_) = does { read } else { forwarded };
+        space.unfold(
+            spot.thread as usize,
+            spot.point,
+            Taken { action, loaded, flushes: matches!(does, Does::Write(_)) },
+            trace,
+        );
+    })
 }

@@ -1,6 +1,6 @@
 //! What a transition does.
 
-use super::{Expr, IntType, RegId, Word};
+use super::{BinOp, Expr, IntType, RegId, Word};
 use std::sync::Arc;
 
 /// The adjacent cells that a wide access covers: their types in address order, 8 bytes at most.
@@ -42,6 +42,20 @@ impl Piece {
     /// What the cell holds once `whole` is stored.
     pub fn part(self, whole: Word) -> Word {
         self.ty.wrap(whole >> (8 * self.offset))
+    }
+
+    /// [`Piece::part`] as an expression.
+    pub fn part_of(self, whole: &Expr) -> Expr {
+        let shifted = if self.offset == 0 {
+            whole.clone()
+        } else {
+            Expr::binary(BinOp::Shr, whole.clone(), Expr::Const(8 * self.offset))
+        };
+        Expr::cast(self.ty, shifted)
+    }
+
+    pub fn address_of(self, first: &Expr) -> Expr {
+        Expr::binary(BinOp::Add, first.clone(), Expr::Const(self.offset))
     }
 
     /// What the cell adds to a loaded word.
@@ -146,6 +160,12 @@ impl Command {
 
     pub fn is_store(&self) -> bool {
         matches!(self, Command::Store { .. } | Command::WideStore { .. })
+    }
+
+    /// The addresses of the cells that a load or store at `address` touches.
+    pub fn cells(&self, address: Word) -> Vec<Word> {
+        self.pieces()
+            .map_or(vec![address], |pieces| pieces.iter().map(|piece| address.wrapping_add(piece.offset)).collect())
     }
 
     /// The cells of a wide access.

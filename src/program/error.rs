@@ -50,6 +50,18 @@ impl Diagnostic {
         Diagnostic::at(file, text, line as u32, column as u32, message)
     }
 
+    /// Adds, below it, those of `others` that say something else.
+    pub(crate) fn and_also(mut self, others: impl Iterator<Item = Diagnostic>) -> Diagnostic {
+        let mut seen = vec![self.headline()];
+        for other in others {
+            if !seen.contains(&other.headline()) {
+                seen.push(other.headline());
+                self.excerpt = Some(self.excerpt.map_or(String::new(), |above| above + "\n") + &other.to_string());
+            }
+        }
+        self
+    }
+
     /// The file that it is about.
     pub fn file(&self) -> &str {
         &self.file

@@ -154,6 +154,17 @@ impl Expr {
         Expr::binary(BinOp::Eq, self, Expr::Const(0))
     }
 
+    /// Whether their forms show that exactly one of the two is 0.
+    pub fn is_negation_of(&self, other: &Expr) -> bool {
+        match (self, other) {
+            (Expr::Binary(BinOp::Eq, operand, zero), _) if **zero == Expr::Const(0) && **operand == *other => true,
+            (Expr::Binary(BinOp::Eq, a, b), Expr::Binary(BinOp::Ne, c, d)) => (a, b) == (c, d),
+            (Expr::Binary(BinOp::Lt, a, b), Expr::Binary(BinOp::Le, c, d))
+            | (Expr::Binary(BinOp::ULt, a, b), Expr::Binary(BinOp::ULe, c, d)) => (a, b) == (d, c),
+            _ => false,
+        }
+    }
+
     pub fn as_const(&self) -> Option<Word> {
         match self {
             Expr::Const(word) => Some(*word),

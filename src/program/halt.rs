@@ -1,7 +1,7 @@
 //! How a search ends without an answer, and the flag that asks it to.
 
 use super::error::{Diagnostic, Error};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// Why a stage gave no answer. None of these may ever be read as "unreachable".
@@ -11,8 +11,6 @@ pub enum Halt {
     Stopped,
     /// The work allowed for this attempt is spent.
     WorkSpent,
-    /// A query has passed the work that counts as slow.
-    Slow,
     /// A size limit was passed, or Z3 gave up. The text says which.
     GaveUp(String),
     Input(Diagnostic),
@@ -115,5 +113,31 @@ impl Drop for Ongoing<'_> {
             Task::Stage(stage) => _ = activity.stages.extract_if(.., |other| *other == stage).next(),
             Task::Child(process) => activity.children.retain(|&other| other != process),
         }
+    }
+}
+
+/// How much a search has done, in units of about a microsecond. It is counted, so it repeats from
+/// run to run where seconds do not.
+#[derive(Clone, Debug, Default)]
+pub struct Effort(Arc<AtomicU64>);
+
+impl Effort {
+    pub fn new(spent: u64) -> Effort {
+        Effort(Arc::new(spent.into()))
+    }
+
+    pub fn add(&self, units: u64) {
+        self.0.fetch_add(units, Ordering::Relaxed);
+    }
+
+    pub fn spent(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    /// Pays in advance for the program at the bound after `program`'s, if that is another one. It
+    /// may take long to make, and meanwhile nobody should have to wait.
+    pub fn add_for_next(&self, program: &super::Program, bound: u32) {
+        let size: usize = program.threads.iter().map(|thread| thread.transitions.len()).sum();
+        self.add(if program.has_cuts() { 20_000 * u64::from(bound + 1) + 100 * size as u64 } else { 0 });
     }
 }

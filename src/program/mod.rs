@@ -22,7 +22,7 @@ pub use source::{Source, Summary, Survey, bounds};
 pub use stop::{Block, Fault, FaultKind, Pool, Stop};
 
 use crate::program::error::Diagnostic;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 /// Declares an index into one particular vector.
@@ -102,6 +102,9 @@ pub struct Program {
     pub frames: Vec<Frame>,
     /// Indexed by [`Label::Assertion`].
     pub assertions: Vec<Assertion>,
+    /// The cells that say whether an object is alive. The machine makes no such loads, so none of
+    /// them is a reason to call the program not robust.
+    pub life_cells: BTreeSet<Word>,
     /// Whether a hang is a goal too: all buffers are empty, no thread can change memory, end or
     /// come to a stop by itself, and some thread that is [awaited](Thread::awaited) has not ended.
     /// A thread has ended at its final state, and where no transition leaves.
@@ -208,8 +211,6 @@ pub enum Label {
     Died(Arc<str>),
     /// As [`Label::Hidden`]. It is a `Noop` just before this one of [`Program::assertions`] is tested.
     Assertion(u32),
-    /// As "spurious wake-up". It may be taken, but nothing can rely on that, so it ends no hang.
-    Spurious,
 }
 
 impl Label {
@@ -221,7 +222,6 @@ impl Label {
     pub fn text(&self) -> Option<&str> {
         match self {
             Label::Text(text) | Label::Born(text) | Label::Died(text) => Some(text),
-            Label::Spurious => Some("spurious wake-up"),
             _ => None,
         }
     }
@@ -258,6 +258,19 @@ impl Program {
             Goal::Final(_) => true,
             Goal::Error => self.stops().any(|stop| matches!(stop, Stop::Error(_))),
         }
+    }
+
+    /// Whether some thread has a loop that loads, or a test that may let it go no further.
+    pub fn can_wait(&self) -> bool {
+        self.threads.iter().any(|thread| {
+            let is_test = |id: &TransitionId| matches!(thread.transition(*id).command, Command::Assume(_));
+            let may_block =
+                |ids: &Vec<TransitionId>| !ids.is_empty() && ids.iter().all(is_test) && !flow::is_two_way(thread, ids);
+            let mut loads = thread.transitions.iter().filter(|t| t.command.is_load());
+            thread.outgoing().iter().any(may_block)
+                || flow::Loops::new(thread, usize::MAX)
+                    .is_ok_and(|loops| loads.any(|t| !loops.around(t.from).is_empty()))
+        })
     }
 
     pub fn stops(&self) -> impl Iterator<Item = &Stop> {

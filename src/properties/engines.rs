@@ -9,9 +9,10 @@ use crate::program::halt::StopFlag;
 use crate::program::semantics::MemoryModel::{Sc, Tso};
 use crate::program::semantics::search::explore;
 use crate::request::{Engine, Options};
+use crate::result::Ending;
 use crate::result::{Execution, Graph};
 use crate::smt::unroll::{self, Plan};
-use crate::smt::{self, Outcome, Queries};
+use crate::smt::{self, Queries};
 use proptest::prelude::*;
 
 fn options(bound: Bound) -> Options {
@@ -53,12 +54,12 @@ fn lazy_eager_and_the_reference_agree() {
         {
             let (options, queries) = (Options { memory_model, engine, ..options(bound) }, Queries::default());
             let outcome = z3(&*model.source, Purpose::Reachability, &options, &queries);
-            prop_assert_eq!(matches!(outcome, Outcome::Found(_)), expected, "{:?} {:?}", memory_model, engine);
-            if let (Outcome::Found(found), false) = (&outcome, sc) {
+            prop_assert_eq!(matches!(outcome, Ending::Found(_)), expected, "{:?} {:?}", memory_model, engine);
+            if let (Ending::Found(found), false) = (&outcome, sc) {
                 let execution = Execution::to_goal(found.clone(), Tso).unwrap();
                 prop_assert!(!Graph::new(&execution).cycle.is_empty(), "the report would say that SC allows it");
             }
-            is_proved = matches!(outcome, Outcome::Exhausted);
+            is_proved = matches!(outcome, Ending::Proved(..));
             if is_proved && (memory_model, engine) != (Tso, Engine::Eager) {
                 let beyond = explore(&program, memory_model, STATES / 10).reaches_goal(&program);
                 prop_assert_ne!(beyond, Some(true), "{:?} {:?} proved a reachable goal", memory_model, engine);

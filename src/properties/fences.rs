@@ -1,11 +1,10 @@
 //! Fence sets work, and brute force finds no smaller one.
 
 use super::programs::programs;
-use super::proofs::search;
 use super::reference::STATES;
 use super::{check, parse};
+use crate::ask::Job;
 use crate::ask::repair::{self, Fenced};
-use crate::explicit::Finding;
 use crate::program::Purpose;
 use crate::program::Site;
 use crate::program::Source;
@@ -14,11 +13,12 @@ use crate::program::semantics::search::explore;
 use crate::request::Aim;
 use crate::request::Options;
 use crate::result::Answer;
-use crate::smt::Queries;
+use crate::result::Ending;
 use proptest::prelude::*;
 use proptest::sample::select;
+use std::sync::Arc;
 
-fn subsets(sites: &[Site], size: usize) -> Vec<Vec<Site>> {
+pub fn subsets(sites: &[Site], size: usize) -> Vec<Vec<Site>> {
     let Some(rest) = size.checked_sub(1) else { return vec![Vec::new()] };
     let from = |first: usize| {
         subsets(&sites[first + 1..], rest).into_iter().map(move |set| [vec![sites[first]], set].concat())
@@ -27,13 +27,16 @@ fn subsets(sites: &[Site], size: usize) -> Vec<Vec<Site>> {
 }
 
 /// Whether the program has the fault that the fences are for. `None` where that takes too long.
-fn is_faulty(source: &dyn Source, aim: Aim) -> Option<bool> {
-    let (program, queries) = (source.program(0, &Default::default()).unwrap(), Queries::default());
+pub fn is_faulty(source: Arc<dyn Source>, aim: Aim) -> Option<bool> {
+    let program = source.program(0, &Default::default()).unwrap();
     match aim {
         Aim::Goal => explore(&program, Tso, STATES / 2).reaches_goal(&program),
-        Aim::Robustness => match search(Tso, &queries).prove(source, Purpose::Robustness).unwrap() {
-            Finding::Inconclusive(_) => None,
-            finding => Some(matches!(finding, Finding::Found(..))),
+        Aim::Robustness => match Job::new("", source.clone(), &Options::default())
+            .explicit(100_000)
+            .prove(&*source, Purpose::Robustness)
+        {
+            Ending::Inconclusive(_) => None,
+            finding => Some(matches!(finding, Ending::Found(..))),
         },
     }
 }
@@ -43,9 +46,9 @@ fn a_fence_set_works_and_no_smaller_one_does() {
     let aims = select(&[Aim::Goal, Aim::Robustness][..]);
     check("fences", 200, (programs(Just(true)), aims), |(random, aim), census| {
         let model = random.model()?;
-        let (source, program) = (&*model.source, model.source.program(0, &Default::default()).unwrap());
+        let (source, program) = (model.source.clone(), model.source.program(0, &Default::default()).unwrap());
         let options = Options { unroll: Some(2), proof_budget: 100_000, ..Options::default() };
-        let (answer, fences) = match repair::fewest(source, aim, &options, &Queries::default()).unwrap() {
+        let (answer, fences) = match repair::fewest(&Job::new("", source.clone(), &options), aim).unwrap() {
             Answer::Fenced { answer, fences } => (answer, fences),
             unfixable => {
                 prop_assert!(matches!(unfixable, Answer::Unfixable(_)));
@@ -56,12 +59,17 @@ fn a_fence_set_works_and_no_smaller_one_does() {
         let found: Vec<Site> = fences.iter().map(|fence| fence.site).collect();
         if matches!(*answer, Answer::Proved(_)) {
             let written = parse(&source.with_fences(&found).unwrap());
-            prop_assert_ne!(is_faulty(&*written.source, aim), Some(true), "the fenced file is still faulty");
+            prop_assert_ne!(is_faulty(written.source, aim), Some(true), "the fenced file is still faulty");
         }
         let sites: Vec<Site> =
             program.threads.iter().flat_map(|thread| &thread.states).filter_map(|state| state.site).collect();
         for fewer in found.len().checked_sub(1).map_or(Vec::new(), |size| subsets(&sites, size)) {
-            prop_assert_ne!(is_faulty(&Fenced { source, sites: &fewer }, aim), Some(false), "{:?} will do", fewer);
+            prop_assert_ne!(
+                is_faulty(Arc::new(Fenced { source: source.clone(), sites: fewer.clone() }), aim),
+                Some(false),
+                "{:?} will do",
+                fewer
+            );
         }
         census.count("fences for a goal", aim == Aim::Goal && !found.is_empty());
         census.count("fences for robustness", aim == Aim::Robustness && !found.is_empty());

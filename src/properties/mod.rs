@@ -3,13 +3,16 @@
 //! The runs are seeded. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` choose others, and a failure
 //! shrinks to a model that the command line can read.
 
+mod crowds;
 mod engines;
 mod examples;
 mod extension;
 mod fences;
+mod mixed;
 mod operators;
 mod programs;
 mod proofs;
+mod reductions;
 mod reference;
 
 use crate::program::Purpose;
@@ -17,8 +20,9 @@ use crate::program::Source;
 use crate::request::Model;
 use crate::request::Options;
 use crate::request::{Format, ReadOptions};
+use crate::result::Ending;
 use crate::result::Execution;
-use crate::smt::{self, Outcome, Queries};
+use crate::smt::{self, Queries};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use std::cell::RefCell;
@@ -66,9 +70,9 @@ fn parse(text: &str) -> Model {
 }
 
 /// What Z3 alone says. A trace has been replayed.
-fn z3(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Outcome {
+fn z3(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Ending {
     let outcome = smt::deepen(source, purpose, options, queries).unwrap();
-    if let Outcome::Found(found) = &outcome {
+    if let Ending::Found(found) = &outcome {
         match purpose {
             Purpose::Reachability => Execution::to_goal(found.clone(), options.memory_model).unwrap(),
             Purpose::Robustness => Execution::of_witness(found.clone()).unwrap(),

@@ -83,6 +83,7 @@ pub struct Report {
     pub(crate) question: Question,
     pub(crate) answer: Answer,
     pub(crate) tally: Tally,
+    pub(crate) remarks: super::Remarks,
     pub(crate) elapsed: Duration,
 }
 
@@ -105,6 +106,12 @@ impl Report {
         let Answer::Fenced { fences, .. } = &self.answer else { return Ok(None) };
         let (source, sites) = (&self.model.source, fences.iter().map(|fence| fence.site).collect::<Vec<_>>());
         Ok(Some(with_stack(&self.options.limits, || source.with_fences(&sites))??))
+    }
+
+    /// What the searches have noticed, beyond the model's own warnings.
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = &crate::program::error::Diagnostic> {
+        let is_proved = matches!(self.core(), Answer::Proved(_));
+        self.remarks.warnings.iter().chain(self.remarks.unreached.iter().filter(move |_| is_proved))
     }
 
     pub(crate) fn is_about_robustness(&self) -> bool {

@@ -32,7 +32,7 @@ pub fn report(report: &Report) -> String {
             "error_labels": model.read.error_labels,
         },
         "trace": null,
-        "warnings": model.warnings.iter().chain(&tally.warning).map(|warning| warning.headline()).collect::<Vec<_>>(),
+        "warnings": model.warnings.iter().chain(report.warnings()).map(|warning| warning.headline()).collect::<Vec<_>>(),
         "stats": {
             "queries": tally.queries,
             "events": tally.events,
@@ -89,9 +89,10 @@ fn evidence(execution: &Execution) -> Value {
         "trace": (0..execution.trace.steps.len()).map(|index| JsonStep::new(execution, index)).collect::<Vec<_>>(),
         "uninitialised": execution.trace.initial.iter().collect::<Vec<_>>(),
         "cycle": cycle.iter().map(|arrow| json!({ "from": arrow.from, "to": arrow.to, "relation": arrow.relation.name() })).collect::<Vec<_>>(),
-        "failure": execution.failure().map(|(thread, what, position)| json!({
+        "failure": execution.failure().map(|(thread, fault, position)| json!({
             "thread": thread.name,
-            "what": what,
+            "kind": fault.kind,
+    "what": fault.text,
             "file": execution.program.files[position.file as usize].name,
             "line": position.line,
         })),

@@ -22,7 +22,7 @@ impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut text = String::new();
         self.write(&mut text)?;
-        self.tally.warning.iter().try_for_each(|warning| writeln!(text, "warning: {warning}"))?;
+        self.warnings().try_for_each(|warning| writeln!(text, "warning: {warning}"))?;
         // A name in the input must not be able to steer the terminal.
         out.write_str(&text.replace('\t', " ").replace(|c: char| c.is_control() && c != '\n', "\u{fffd}"))
     }
@@ -198,7 +198,8 @@ fn trace(out: &mut String, execution: &Execution) -> fmt::Result {
 /// The goal, as this computation meets it.
 pub fn arrival(execution: &Execution) -> String {
     let program = &execution.program;
-    if let Some((thread, what, position)) = execution.failure() {
+    if let Some((thread, fault, position)) = execution.failure() {
+        let what = &fault.text;
         return format!(
             "{}:{}: failed in thread {}: {what}",
             program.files[position.file as usize].name, position.line, thread.name

@@ -1,19 +1,15 @@
 //! The searches that run on Z3, at one bound after another.
 
-use super::{Queries, Query};
-use crate::program::Purpose;
-use crate::program::Source;
-use crate::program::bounds;
+use super::encode::{Encoding, Mode, Sharing};
+use super::lazy::{self, Patience};
+use super::unroll::{self, End, Frontier, Plan, Unrolled};
+use super::{Queries, Query, hang};
 use crate::program::halt::Halt;
 use crate::program::semantics::{self, MemoryModel, Trace};
-use crate::program::{Expr, Goal, Program, ThreadId, Word};
+use crate::program::{Expr, Goal, Program, Purpose, Source, Stop, ThreadId, Word, bounds};
 use crate::request::{Engine, Options};
-use crate::result::Found;
-use crate::smt::encode::{Encoding, Mode, Sharing};
-use crate::smt::lazy::{self, Patience};
-use crate::smt::unroll::{self, End, Frontier, Plan, Unrolled};
+use crate::result::{Ending, Found, HitBound, Proof};
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
 /// What `auto` spends on laziness before it hands over to the direct encoding.
 const PATIENCE: Patience = Patience { rounds: 1, events: 48, work: 200_000 };
@@ -22,23 +18,15 @@ const NAMING_WORK: u32 = 2_000_000;
 
 /// A place where the bound cut computations short.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Hit {
-    pub thread: ThreadId,
-    pub frontier: Frontier,
+struct Hit {
+    thread: ThreadId,
+    frontier: Frontier,
     /// False where it would have taken long to find out.
-    pub certain: bool,
-}
-
-pub enum Outcome {
-    Found(Found),
-    /// Nothing within the bound, and no computation passes it.
-    Exhausted,
-    /// Nothing within the last bound.
-    Bounded(Arc<Program>, Vec<Hit>),
+    certain: bool,
 }
 
 /// Looks for a computation to the goal, or for a witness, at ever larger bounds.
-pub fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Result<Outcome, Halt> {
+pub fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries: &Queries) -> Result<Ending, Halt> {
     // In `depth` instructions no loop goes round more often than that.
     let limit = options.unroll.into_iter().chain(options.depth).min().unwrap_or(u32::MAX);
     for bound in bounds(limit) {
@@ -49,28 +37,57 @@ pub fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries:
             halt => halt,
         })?;
         let plan = Plan { bound, depth: options.depth, purpose, limits: &options.limits, stop: &queries.stop };
-        let unrolled = unroll::unroll(&program, &plan)?;
-        queries.tally.with(|tally| tally.events = unrolled.events());
-        log::info!("bound {bound}: unrolled to {} events", unrolled.events());
-        let trace = match purpose {
-            Purpose::Reachability => reach(&program, &unrolled.towards_goal(), options, queries)?,
-            Purpose::Robustness => witness(&program, &unrolled, queries)?,
-        };
-        if let Some(trace) = trace {
-            return Ok(Outcome::Found(Found { program, trace }));
+        let watched = (program.hangs && purpose == Purpose::Reachability).then(|| hang::watched(&program));
+        let mut searched = Vec::new();
+        for asked in std::iter::once(&*program).chain(&watched) {
+            let (unrolled, trace) = search(asked, &plan, options, queries)?;
+            if let Some(trace) = trace {
+                let trace = if searched.is_empty() { trace } else { hang::unwatched(&program, trace) };
+                return Ok(Ending::Found(Found { program, made_at: bound, trace, bound, is_z3s: true }));
+            }
+            searched.push((asked, unrolled.towards_bound()));
         }
         queries.tally.with(|tally| tally.completed = Some(bound));
-        let beyond = unrolled.towards_bound();
-        let is_last = bound == limit || beyond.frontiers().iter().all(|frontier| frontier.1 == Frontier::Depth);
-        let hits = hits(&program, &beyond, options.memory_model, is_last, queries)?;
-        if hits.is_empty() {
-            return Ok(Outcome::Exhausted);
+        let mut frontiers = searched.iter().flat_map(|(_, beyond)| beyond.frontiers());
+        let is_last = bound == limit || frontiers.all(|frontier| frontier.1 == Frontier::Depth);
+        // Inlining makes many copies of one loop.
+        let mut places = BTreeSet::new();
+        for (asked, beyond) in &searched {
+            if is_last || places.is_empty() {
+                for hit in hits(asked, beyond, options.memory_model, is_last, queries)? {
+                    places.insert(hit.place(asked)?);
+                }
+            }
         }
-        if is_last || (purpose == Purpose::Robustness && hits.iter().any(|hit| hit.unsupported(&program).is_some())) {
-            return Ok(Outcome::Bounded(program, hits));
+        if places.is_empty() {
+            return Ok(Ending::Proved(Proof::Exhausted, Vec::new()));
         }
+        if is_last {
+            return Ok(Ending::Bounded(places.into_iter().collect()));
+        }
+        queries.effort.iter().for_each(|effort| effort.add_for_next(&program, bound));
     }
     Err(Halt::Internal("deepening passed its last bound".into()))
+}
+
+fn search(
+    program: &Program,
+    plan: &Plan,
+    options: &Options,
+    queries: &Queries,
+) -> Result<(Unrolled, Option<Trace>), Halt> {
+    let unrolling = queries.stop.enter("unrolling");
+    let unrolled = unroll::unroll(program, plan)?;
+    drop(unrolling);
+    queries.spend(20 * unrolled.threads.iter().map(|dag| dag.edges.len() as u64).sum::<u64>());
+    queries.tally.with(|tally| tally.events = unrolled.events());
+    log::info!("bound {}: unrolled to {} events", plan.bound, unrolled.events());
+    let _stage = queries.stop.enter("solving");
+    let trace = match plan.purpose {
+        Purpose::Reachability => reach(program, &unrolled.towards_goal(), options, queries)?,
+        Purpose::Robustness => witness(program, &unrolled, queries)?,
+    };
+    Ok((unrolled, trace))
 }
 
 fn reach(program: &Program, unrolled: &Unrolled, options: &Options, queries: &Queries) -> Result<Option<Trace>, Halt> {
@@ -106,7 +123,7 @@ fn witness(program: &Program, unrolled: &Unrolled, queries: &Queries) -> Result<
     if Sharing::new(unrolled).rules_out_witnesses(unrolled) {
         return Ok(None);
     }
-    let mut encoding = Encoding::new(program, unrolled, Mode::Lazy, &queries.stop)?;
+    let mut encoding = Encoding::new(program, unrolled, Mode::Witness, &queries.stop)?;
     let Some(assumptions) = encoding.witness_query()? else { return Ok(None) };
     queries.ask(&mut encoding, &Query { kind: "witness", assumptions, work: None }, |encoding, model| {
         encoding.trace(model)
@@ -183,9 +200,28 @@ pub fn final_states(
 }
 
 impl Hit {
-    /// Under [`Purpose::Robustness`], what cannot be modelled ends a thread as the bound does.
-    pub fn unsupported(&self, program: &Program) -> Option<crate::program::error::Diagnostic> {
-        let Frontier::Cut(state) = self.frontier else { return None };
-        program.refusal(self.thread, state).filter(|_| self.certain)
+    /// Under [`Purpose::Robustness`], what cannot be modelled ends a thread as the bound does, and
+    /// refuses the input here.
+    fn place(&self, program: &Program) -> Result<HitBound, Halt> {
+        let thread = program.thread(self.thread);
+        let state = match self.frontier {
+            Frontier::Cut(state)
+                if let Some(refusal) = program.refusal(self.thread, state).filter(|_| self.certain) =>
+            {
+                return Err(refusal.into());
+            }
+            Frontier::Loop(state) | Frontier::Cut(state) => Some(thread.state(state)),
+            Frontier::Depth => None,
+        };
+        let what = match state.map(|state| (&state.stop, state.name.as_str())) {
+            Some((Some(Stop::Unsupported(what)), _)) => what.clone(),
+            Some((Some(stop), _)) => stop.cut().unwrap_or_default().into(),
+            Some((_, "")) => "the loop".into(),
+            Some((_, name)) => format!("the loop at state {name}"),
+            None => "the number of instructions".into(),
+        };
+        let position = state.map(|state| state.position).unwrap_or_default();
+        let file = program.files[position.file as usize].name.clone();
+        Ok(HitBound { thread: thread.name.clone(), what, file, line: position.line, certain: self.certain })
     }
 }

@@ -4,11 +4,12 @@
 
 mod deepen;
 pub mod encode;
+mod hang;
 pub mod lazy;
 mod queries;
 pub mod solver;
 pub mod unroll;
 mod values;
 
-pub use deepen::{Hit, Outcome, deepen, final_states};
+pub use deepen::{deepen, final_states};
 pub use queries::{Queries, Query};

@@ -1,11 +1,18 @@
 //! Every query goes through here, to be counted, logged and dumped.
 
-use crate::program::halt::{Halt, StopFlag};
+use crate::program::halt::{Effort, Halt, StopFlag};
 use crate::result::SharedTally;
 use crate::smt::encode::Encoding;
-use crate::smt::solver::{Allowance, Lit, Model};
+use crate::smt::solver::{Allowance, Lit, Model, Solver};
 use std::path::PathBuf;
 use std::time::Instant;
+
+/// Z3's units of work in one of [`Effort`].
+const WORK_PER_EFFORT: u64 = 2;
+/// The effort of making and sending a clause.
+const CLAUSE_EFFORT: u64 = 4;
+/// The least effort between two looks at whether a trace is waiting.
+const SHORTEST_SLICE: u64 = 100_000;
 
 #[derive(Clone, Default)]
 pub struct Queries {
@@ -13,8 +20,8 @@ pub struct Queries {
     pub tally: SharedTally,
     /// The folder for dumps, and how their names begin.
     pub dump: Option<(PathBuf, String)>,
-    /// The work at which a query with no limit of its own ends in [`Halt::Slow`].
-    pub slow_at: Option<u32>,
+    /// Present if another search's trace waits for this one to have done as much.
+    pub effort: Option<Effort>,
 }
 
 pub struct Query {
@@ -26,6 +33,26 @@ pub struct Query {
 }
 
 impl Queries {
+    pub fn spend(&self, units: u64) {
+        self.effort.iter().for_each(|effort| effort.add(units));
+    }
+
+    /// Z3 tells its work only between calls, so where effort counts, a query is made in slices. The
+    /// solver keeps what it has learnt from one to the next.
+    fn solve<'s>(&self, solver: &'s Solver, query: &Query) -> Result<Option<Model<'s>>, Halt> {
+        loop {
+            let slice = self.effort.as_ref().map(|effort| SHORTEST_SLICE.max(effort.spent() / 2) * WORK_PER_EFFORT);
+            let work = query.work.or(slice.and_then(|slice| u32::try_from(slice).ok()));
+            let before = self.effort.as_ref().map(|_| solver.work_done());
+            let model = solver.solve(&query.assumptions, &Allowance { stop: &self.stop, work });
+            self.stop.poll()?;
+            self.spend(before.map_or(0, |before| u64::from(solver.work_done().wrapping_sub(before)) / WORK_PER_EFFORT));
+            if query.work.is_some() || !matches!(model, Err(Halt::WorkSpent)) {
+                return model;
+            }
+        }
+    }
+
     /// What `read` makes of a model, or `None` if there is none.
     pub fn ask<T>(
         &self,
@@ -39,16 +66,14 @@ impl Queries {
             tally.clauses += sent;
             (tally.bound, tally.queries, tally.events)
         });
+        self.spend(CLAUSE_EFFORT * sent as u64);
         let solver = encoding.solver();
         let dump = self.dump.as_ref().map(|(folder, stem)| {
             solver.dump(&query.assumptions, folder, &format!("{stem}-{number:03}-bound{bound}-{}", query.kind))
         });
         let dump = dump.transpose()?;
         let started = Instant::now();
-        let model =
-            solver.solve(&query.assumptions, &Allowance { stop: &self.stop, work: query.work.or(self.slow_at) });
-        let model =
-            model.map_err(|halt| if halt == Halt::WorkSpent && query.work.is_none() { Halt::Slow } else { halt });
+        let model = self.solve(solver, query);
         let answer = match &model {
             Ok(Some(_)) => "sat",
             Ok(None) => "unsat",

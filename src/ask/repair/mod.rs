@@ -6,28 +6,23 @@
 
 mod hitting;
 
-use crate::ask::{self, decide, decide::Decision};
-use crate::program::Source;
+use super::Job;
+use super::decide::{self, Decision, decide};
 use crate::program::error::Diagnostic;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::semantics::MemoryModel;
-use crate::program::{Command, Label, Position, Program, Site, State, StateId, Transition};
-use crate::request::Aim;
-use crate::request::Options;
-use crate::result::Answer;
-use crate::result::Fence;
-use crate::result::Found;
-use crate::result::{Execution, Graph};
-use crate::smt::Queries;
+use crate::program::{Command, Label, Position, Program, Purpose, Site, Source, State, StateId, Transition};
+use crate::request::{Aim, Options};
+use crate::result::{Answer, Execution, Fence, Found, Graph};
 use std::sync::Arc;
 
 /// A source with a fence at some of its sites.
-pub struct Fenced<'a> {
-    pub source: &'a dyn Source,
-    pub sites: &'a [Site],
+pub struct Fenced {
+    pub source: Arc<dyn Source>,
+    pub sites: Vec<Site>,
 }
 
-impl Source for Fenced<'_> {
+impl Source for Fenced {
     fn program(&self, bound: u32, stop: &StopFlag) -> Result<Arc<Program>, Halt> {
         let mut program = Program::clone(&*self.source.program(bound, stop)?);
         for thread in &mut program.threads {
@@ -58,31 +53,33 @@ impl Source for Fenced<'_> {
     }
 
     fn with_fences(&self, sites: &[Site]) -> Result<String, Diagnostic> {
-        self.source.with_fences(&[self.sites, sites].concat())
+        self.source.with_fences(&[&self.sites, sites].concat())
     }
 }
 
-pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
-    let sited = source.with_sites(&queries.stop)?;
+pub fn fewest(job: &Job, aim: Aim) -> Result<Answer, Halt> {
+    let source = job.source.with_sites(&job.stop)?.unwrap_or_else(|| job.source.clone());
+    let purpose = if aim == Aim::Goal { Purpose::Reachability } else { Purpose::Robustness };
     let (mut needs, mut sites, mut known) = (Vec::new(), Vec::new(), Vec::<Fence>::new());
+    let try_out = |fences: &[Fence]| {
+        job.tally.with(|tally| tally.completed = None);
+        job.tally.remark(|remarks| remarks.fences = fences.to_vec());
+    };
     loop {
         let mut fences: Vec<Fence> = known.iter().filter(|fence| sites.contains(&fence.site)).cloned().collect();
         fences.sort_by_key(|fence| (fence.position, fence.site));
-        queries.tally.with(|tally| (tally.completed, tally.fences) = (None, fences.clone()));
-        let fenced = Fenced { source: sited.as_deref().unwrap_or(source), sites: &sites };
-        let decision = match aim {
-            Aim::Goal => decide::reachability(&fenced, options, queries)?,
-            Aim::Robustness => decide::robustness(&fenced, options, queries)?,
-        };
-        let execution = match (counterexample(decision, options, queries), aim) {
-            (Ok(found), Aim::Goal) => ask::to_goal(found, MemoryModel::Tso)?,
+        try_out(&fences);
+        let fenced =
+            Job { source: Arc::new(Fenced { source: source.clone(), sites: sites.clone() }), purpose, ..job.clone() };
+        let execution = match (counterexample(job, decide(&fenced)?), aim) {
+            (Ok(found), Aim::Goal) => super::to_goal(job, found, MemoryModel::Tso)?,
             (Ok(found), Aim::Robustness) => Execution::of_witness(found)?,
-            (Err(safe), _) => return Ok(Answer::Fenced { answer: Box::new(ask::goal_answer(safe, options)?), fences }),
+            (Err(safe), _) => return Ok(Answer::Fenced { answer: Box::new(super::goal_answer(job, safe)?), fences }),
         };
         // These fences have failed, so a run that is stopped now must not offer them.
-        queries.tally.with(|tally| (tally.completed, tally.fences) = (None, Vec::new()));
+        try_out(&[]);
         if Graph::new(&execution).cycle.is_empty() {
-            return unfixable(source, options, queries);
+            return unfixable(job);
         }
         let need = need(&execution)?;
         log::info!(
@@ -95,26 +92,24 @@ pub fn fewest(source: &dyn Source, aim: Aim, options: &Options, queries: &Querie
             known.extend(describe(&execution.program, site));
         }
         needs.push(need);
-        sites = hitting::smallest(&needs, &queries.stop)?;
+        sites = hitting::smallest(&needs, &job.stop)?;
     }
 }
 
 /// The SC computation to the goal, once one is known to exist at some bound.
-fn unfixable(source: &dyn Source, options: &Options, queries: &Queries) -> Result<Answer, Halt> {
-    let under_sc = Options { memory_model: MemoryModel::Sc, unroll: None, depth: None, ..options.clone() };
-    match decide::reachability(source, &under_sc, queries)? {
-        Decision::Found(found) => Ok(Answer::Unfixable(ask::to_goal(found, MemoryModel::Sc)?)),
+fn unfixable(job: &Job) -> Result<Answer, Halt> {
+    let under_sc = Options { memory_model: MemoryModel::Sc, unroll: None, depth: None, ..job.options.clone() };
+    match decide(&Job { options: under_sc, ..job.clone() })? {
+        Decision::Found(found) => Ok(Answer::Unfixable(super::to_goal(job, found, MemoryModel::Sc)?)),
         _ => Err(Halt::Internal("a computation with no happens-before cycle has no like under SC".into())),
     }
 }
 
 /// A real computation needs a fence even if it lies past the bound.
-fn counterexample(decision: Decision, options: &Options, queries: &Queries) -> Result<Found, Decision> {
+fn counterexample(job: &Job, decision: Decision) -> Result<Found, Decision> {
     match decision {
         Decision::Found(found) => Ok(found),
-        Decision::Bounded(decide::Bounded { beyond: Some((found, bound)), .. }) => {
-            Ok(decide::adopt(found, bound, options, queries))
-        }
+        Decision::Bounded(decide::Bounded { beyond: Some(found), .. }) => Ok(decide::adopt(job, found)),
         safe => Err(safe),
     }
 }

@@ -6,7 +6,9 @@ mod loops;
 pub use liveness::Liveness;
 pub use loops::{LoopId, Loops};
 
-use crate::program::{Command, Goal, Observable, Program, RegId, StateId, Stop, ThreadId};
+use crate::program::{
+    Command, Goal, Label, Observable, Program, RegId, StateId, Stop, Thread, ThreadId, Transition, TransitionId,
+};
 
 /// Marks `roots` and every vertex that a chain of `arcs` leads to from one of them.
 pub fn closure(
@@ -28,6 +30,17 @@ pub fn closure(
     marked
 }
 
+/// Whether these transitions are a test and its negation, so that exactly one is enabled.
+pub fn is_two_way(thread: &Thread, transitions: &[TransitionId]) -> bool {
+    let &[first, second] = transitions else { return false };
+    let (Command::Assume(a), Command::Assume(b)) =
+        (&thread.transition(first).command, &thread.transition(second).command)
+    else {
+        return false;
+    };
+    a.is_negation_of(b) || b.is_negation_of(a)
+}
+
 /// The registers of a thread that the goal condition reads.
 pub fn observed_registers(program: &Program, thread: ThreadId) -> Vec<RegId> {
     let Goal::Final(condition) = &program.goal else { return Vec::new() };
@@ -45,23 +58,18 @@ pub fn goal_state(program: &Program, thread: ThreadId) -> Option<StateId> {
 
 /// The states that a thread may visit in a shortest computation to the goal.
 ///
-/// A thread with a final state must still be able to get there. Any other thread matters only as
-/// long as it can store, end an atomic section, or come to a stop.
+/// A thread matters as long as it can come to a stop, or to its final state. Without a final state,
+/// it also does as long as it can store, end an atomic section, or come to an assertion.
 pub fn useful_states(program: &Program, id: ThreadId) -> Vec<bool> {
     let thread = program.thread(id);
-    let roots: Vec<usize> =
-        match goal_state(program, id) {
-            Some(state) => vec![state.index()],
-            None => {
-                let felt = |command: &Command| command.is_store() || *command == Command::Unlock;
-                let effects = thread.transitions.iter().filter(|t| felt(&t.command)).map(|t| t.to.index());
-                effects
-                    .chain((0..thread.states.len()).filter(|&state| {
-                        thread.states[state].stop.as_ref().is_some_and(|stop| *stop != Stop::Abandoned)
-                    }))
-                    .collect()
-            }
-        };
+    let goal = goal_state(program, id);
+    let is_felt = |t: &&Transition| {
+        t.command.is_store() || t.command == Command::Unlock || matches!(t.label, Label::Assertion(_))
+    };
+    let effects = thread.transitions.iter().filter(|_| goal.is_none()).filter(is_felt).map(|t| t.to.index());
+    let stops = (0..thread.states.len())
+        .filter(|&state| thread.states[state].stop.as_ref().is_some_and(|stop| *stop != Stop::Abandoned));
+    let roots = goal.map(StateId::index).into_iter().chain(effects).chain(stops);
     closure(thread.states.len(), roots, thread.transitions.iter().map(|t| (t.to.index(), t.from.index())))
 }
 

@@ -3,8 +3,11 @@
 //! It shares no logic with the engines. Every trace is replayed here before it is shown, and the
 //! property tests hold every engine against it.
 
+mod hang;
 #[cfg(test)]
 pub mod search;
+
+pub use hang::Hangs;
 
 use crate::program::{
     Command, Goal, IntType, Observable, Pieces, Program, StateId, Stop, ThreadId, TransitionId, Word,
@@ -237,6 +240,11 @@ impl Machine {
     }
 
     pub fn at_goal(&self, program: &Program) -> bool {
+        Goals::new(program).include(self)
+    }
+
+    /// Leaving hangs aside.
+    pub fn at_stated_goal(&self, program: &Program) -> bool {
         match &program.goal {
             Goal::None => false,
             Goal::Error => self.failed(program).is_some(),
@@ -245,6 +253,19 @@ impl Machine {
                     && condition.holds.eval(&|reg| self.observe(condition.observed[reg.index()])) != 0
             }
         }
+    }
+}
+
+/// Tells whether a state is at the goal or a hang, for callers that ask it of many.
+pub struct Goals<'p>(&'p Program, Option<Hangs<'p>>);
+
+impl<'p> Goals<'p> {
+    pub fn new(program: &'p Program) -> Goals<'p> {
+        Goals(program, program.hangs.then(|| Hangs::new(program)))
+    }
+
+    pub fn include(&self, machine: &Machine) -> bool {
+        machine.at_stated_goal(self.0) || self.1.as_ref().is_some_and(|hangs| !hangs.stuck(machine).is_empty())
     }
 }
 

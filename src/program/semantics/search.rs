@@ -57,7 +57,8 @@ pub fn explore(program: &Program, model: MemoryModel, limit: usize) -> Explored 
 impl Explored {
     /// `None` where the search was incomplete and found nothing.
     pub fn reaches_goal(&self, program: &Program) -> Option<bool> {
-        let found = self.states.iter().any(|machine| machine.at_goal(program));
+        let goals = super::Goals::new(program);
+        let found = self.states.iter().any(|machine| goals.include(machine));
         (found || self.complete).then_some(found)
     }
 

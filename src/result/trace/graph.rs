@@ -3,7 +3,7 @@
 use super::Execution;
 use crate::program::semantics::{Effect, Step};
 use crate::program::{Command, Word};
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Relation {
@@ -61,7 +61,7 @@ fn program_order(execution: &Execution) -> Vec<Arrow> {
         match execution.program.thread(thread).transition(transition).command {
             Command::Lock => section_start = Some(index),
             Command::Unlock => section_start = None,
-            Command::Load { .. } | Command::Store { .. } => {
+            ref access if access.is_load() || access.is_store() => {
                 let Some(from) = previous[thread.index()].replace(index) else { continue };
                 arrows.push(Arrow { from, to: index, relation: Relation::Po });
                 if section_start.is_some_and(|start| start < from) {
@@ -77,32 +77,36 @@ fn program_order(execution: &Execution) -> Vec<Arrow> {
 fn communication(execution: &Execution) -> Vec<Arrow> {
     let mut arrows = Vec::new();
     let mut in_memory: BTreeMap<Word, usize> = BTreeMap::new();
-    let mut newest: BTreeMap<(usize, Word), usize> = BTreeMap::new();
-    // By address and store, or `None` for the initial value.
+    // By thread and cell: the newest store, while it waits.
+    let mut waiting: BTreeMap<(usize, Word), usize> = BTreeMap::new();
+    // By cell and store, or `None` for the initial value.
     let mut readers: BTreeMap<(Word, Option<usize>), Vec<usize>> = BTreeMap::new();
-    let mut overwrites = Vec::new();
+    let (mut overwrites, mut flushed) = (Vec::new(), BTreeSet::new());
     for (index, (step, effect)) in execution.trace.steps.iter().zip(&execution.effects).enumerate() {
-        match *effect {
-            Effect::Store { address, .. } => _ = newest.insert((step.thread().index(), address), index),
-            Effect::Load { address, from_buffer, .. } => {
-                let store =
-                    if from_buffer { newest.get(&(step.thread().index(), address)) } else { in_memory.get(&address) }
-                        .copied();
-                arrows.extend(store.map(|from| Arrow { from, to: index, relation: Relation::Rf }));
-                readers.entry((address, store)).or_default().push(index);
+        for cell in execution.cells(index) {
+            let own = (step.thread().index(), cell);
+            match (effect, execution.store_of[index]) {
+                (Effect::Store { .. }, _) => _ = waiting.insert(own, index),
+                (Effect::Flush { .. }, Some(store)) => {
+                    if waiting.get(&own) == Some(&store) {
+                        waiting.remove(&own);
+                    }
+                    flushed.insert(store);
+                    overwrites.push((cell, in_memory.insert(cell, store), store));
+                }
+                _ => {
+                    let store = waiting.get(&own).or(in_memory.get(&cell)).copied();
+                    arrows.extend(store.map(|from| Arrow { from, to: index, relation: Relation::Rf }));
+                    readers.entry((cell, store)).or_default().push(index);
+                }
             }
-            Effect::Flush { address, .. } => {
-                overwrites
-                    .extend(execution.store_of[index].map(|store| (address, in_memory.insert(address, store), store)));
-            }
-            Effect::Set { .. } | Effect::None => {}
         }
     }
     // A store that is still waiting when a thread fails would reach memory after all the others.
-    let flushed: std::collections::BTreeSet<usize> = overwrites.iter().map(|overwrite| overwrite.2).collect();
-    for (store, effect) in execution.effects.iter().enumerate().filter(|(store, _)| !flushed.contains(store)) {
-        if let Effect::Store { address, .. } = *effect {
-            overwrites.push((address, in_memory.insert(address, store), store));
+    for (store, effect) in execution.effects.iter().enumerate() {
+        if matches!(effect, Effect::Store { .. }) && !flushed.contains(&store) {
+            overwrites
+                .extend(execution.cells(store).into_iter().map(|cell| (cell, in_memory.insert(cell, store), store)));
         }
     }
     for (address, old, to) in overwrites {
@@ -113,6 +117,9 @@ fn communication(execution: &Execution) -> Vec<Arrow> {
             relation: Relation::Fr,
         }));
     }
+    // The cells of wide accesses give the same arrow many times.
+    let mut seen = BTreeSet::new();
+    arrows.retain(|arrow| seen.insert((arrow.from, arrow.to, arrow.relation as u8)));
     arrows
 }
 

@@ -9,7 +9,7 @@ pub use names::{Described, Kind};
 
 use crate::program::halt::Halt;
 use crate::program::semantics::{self, Effect, Machine, MemoryModel, Step, Trace};
-use crate::program::{Program, ThreadId, TransitionId};
+use crate::program::{Goal, Program, Thread, ThreadId, Transition, TransitionId, Word};
 use crate::result::Found;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -46,7 +46,12 @@ impl Execution {
     pub fn to_goal(found: Found, model: MemoryModel) -> Result<Execution, Halt> {
         let faulty = |cause: String| Halt::Internal(format!("a trace does not replay: {cause}"));
         let trace = tidy::tidy(&found.program, model, found.trace).map_err(faulty)?;
-        let execution = Execution::replay(found.program, model, trace).map_err(faulty)?;
+        let mut execution = Execution::replay(found.program, model, trace).map_err(faulty)?;
+        let unread: Vec<Word> =
+            execution.trace.initial.keys().copied().filter(|&cell| !execution.reads_first(cell)).collect();
+        if !execution.program.hangs {
+            execution.trace.initial.retain(|cell, _| !unread.contains(cell));
+        }
         if execution.end.at_goal(&execution.program) { Ok(execution) } else { Err(faulty("it misses the goal".into())) }
     }
 
@@ -55,6 +60,37 @@ impl Execution {
         let faulty = |cause: String| Halt::Internal(format!("a witness does not replay: {cause}"));
         let execution = Execution::replay(found.program, MemoryModel::Tso, found.trace).map_err(faulty)?;
         if execution.is_witness() { Ok(execution) } else { Err(faulty("it has no happens-before cycle".into())) }
+    }
+
+    /// Whether a cell is read before anything reaches it. A goal's condition may read it at the end.
+    fn reads_first(&self, cell: Word) -> bool {
+        let first = self.effects.iter().enumerate().find_map(|(index, effect)| match effect {
+            Effect::Load { from_buffer: false, .. } | Effect::Flush { .. } if self.cells(index).contains(&cell) => {
+                Some(matches!(effect, Effect::Load { .. }))
+            }
+            _ => None,
+        });
+        first.unwrap_or(matches!(self.program.goal, Goal::Final(_)))
+    }
+
+    /// A step's transition; for a flush, its store's.
+    pub fn transition(&self, index: usize) -> (&Thread, &Transition) {
+        match self.trace.steps[index] {
+            Step::Run { thread, transition, .. } => {
+                (self.program.thread(thread), self.program.thread(thread).transition(transition))
+            }
+            Step::Flush { .. } => self.transition(self.store_of[index].expect("a replayed flush has its store")),
+        }
+    }
+
+    /// The cells that a step loads, stores or flushes.
+    pub fn cells(&self, index: usize) -> Vec<Word> {
+        match self.effects[index] {
+            Effect::Load { address, .. } | Effect::Store { address, .. } | Effect::Flush { address, .. } => {
+                self.transition(index).1.command.cells(address)
+            }
+            Effect::Set { .. } | Effect::None => Vec::new(),
+        }
     }
 
     pub fn is_witness(&self) -> bool {

@@ -1,8 +1,8 @@
 //! Steps in the user's own names.
 
 use super::Execution;
-use crate::program::semantics::{Effect, Step};
-use crate::program::{Cell, Command, IntType, Position, Stop, Thread, Transition, Word};
+use crate::program::semantics::Effect;
+use crate::program::{Cell, Command, Fault, IntType, Position, Stop, Thread, Transition, Word};
 use crate::result::command_text;
 use serde::{Deserialize, Serialize};
 
@@ -86,15 +86,7 @@ impl Execution {
     }
 
     pub fn describe(&self, index: usize) -> Described<'_> {
-        let own = match self.trace.steps[index] {
-            Step::Flush { .. } => self.store_of[index].unwrap_or(index),
-            Step::Run { .. } => index,
-        };
-        let Step::Run { thread, transition, .. } = self.trace.steps[own] else {
-            unreachable!("a replayed flush has its store")
-        };
-        let thread = self.program.thread(thread);
-        let transition = thread.transition(transition);
+        let (thread, transition) = self.transition(index);
         let kind = kind(self.effects[index], &transition.command);
         let access = |verb: &str, address, value| {
             (Some(address), Some(value), format!("{verb} {}", self.assignment(address, value)))
@@ -128,11 +120,11 @@ impl Execution {
     }
 
     /// The thread that failed, what failed, and where.
-    pub fn failure(&self) -> Option<(&Thread, &str, Position)> {
+    pub fn failure(&self) -> Option<(&Thread, &Fault, Position)> {
         let (thread, state) = self.end.failed(&self.program)?;
         let (thread, state) = (self.program.thread(thread), self.program.thread(thread).state(state));
         let Some(Stop::Error(what)) = &state.stop else { return None };
-        Some((thread, &what.text, state.position))
+        Some((thread, what, state.position))
     }
 }
 

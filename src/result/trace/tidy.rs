@@ -1,14 +1,15 @@
 //! Makes a computation easy to read. A solver's model delays stores and runs threads for no reason;
 //! what is left after this is, as far as a greedy search can tell, needed for the bug.
 
-use crate::program::semantics::{Effect, Machine, MemoryModel, Step, Trace};
-use crate::program::{Goal, Program, ThreadId, Word};
+use crate::program::semantics::{Effect, Goals, Machine, MemoryModel, Step, Trace};
+use crate::program::{Goal, Program, ThreadId};
 
 /// The steps that all attempts together may replay.
 const WORK: usize = 400_000;
 
 struct Tidier<'a> {
     program: &'a Program,
+    goals: Goals<'a>,
     model: MemoryModel,
     start: Machine,
     steps: Vec<Step>,
@@ -20,26 +21,15 @@ struct Tidier<'a> {
 /// The error says why the trace does not reach the goal.
 pub fn tidy(program: &Program, model: MemoryModel, trace: Trace) -> Result<Trace, String> {
     let start = Machine::new(program, &trace.initial)?;
-    let mut tidier = Tidier { program, model, start, steps: Vec::new(), effects: Vec::new(), work: 0 };
+    let mut tidier =
+        Tidier { program, goals: Goals::new(program), model, start, steps: Vec::new(), effects: Vec::new(), work: 0 };
     tidier.adopt(trace.steps)?;
     let may_stop = |id: &ThreadId| matches!(program.goal, Goal::Error) || program.thread(*id).final_state.is_none();
     (0..program.threads.len()).rev().map(ThreadId::new).filter(may_stop).for_each(|thread| tidier.stop_early(thread));
     program.thread_ids().for_each(|thread| tidier.flush_early(thread));
     let gathered = gather_local_steps(program, &tidier.steps);
     _ = tidier.adopt(gathered);
-    let mut initial = trace.initial;
-    initial.retain(|&address, _| is_read_before_written(program, &tidier.effects, address));
-    Ok(Trace { initial, steps: tidier.steps })
-}
-
-fn is_read_before_written(program: &Program, effects: &[Effect], cell: Word) -> bool {
-    let first = effects.iter().find_map(|effect| match *effect {
-        Effect::Load { address, from_buffer: false, .. } if address == cell => Some(true),
-        Effect::Flush { address, .. } if address == cell => Some(false),
-        _ => None,
-    });
-    // A goal's condition may read it at the end.
-    first.unwrap_or(matches!(program.goal, Goal::Final(_)))
+    Ok(Trace { initial: trace.initial, steps: tidier.steps })
 }
 
 impl Tidier<'_> {
@@ -47,7 +37,9 @@ impl Tidier<'_> {
     fn adopt(&mut self, mut steps: Vec<Step>) -> Result<(), String> {
         let (mut machine, mut effects) = (self.start.clone(), Vec::new());
         self.work += steps.len();
-        while !machine.at_goal(self.program) {
+        // The test for a hang is dear, and a thread that is stuck is better shown where it waits.
+        while !(machine.at_stated_goal(self.program) || (effects.len() == steps.len() && self.goals.include(&machine)))
+        {
             let step = *steps.get(effects.len()).ok_or("it misses the goal")?;
             effects.push(
                 machine

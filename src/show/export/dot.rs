@@ -78,7 +78,7 @@ fn state_attributes(state: &State) -> String {
 fn edge_attributes(program: &Program, thread: &Thread, transition: &Transition) -> String {
     let command = command_text(program, thread, &transition.command);
     match &transition.label {
-        Label::Plain | Label::Proposed | Label::Spurious => format!("label={}", quoted(&format!(" {command}"))),
+        Label::Plain | Label::Proposed => format!("label={}", quoted(&format!(" {command}"))),
         Label::Text(text) | Label::Born(text) | Label::Died(text) => {
             format!("label={}", quoted(&format!(" {text}: {command}")))
         }

@@ -31,8 +31,16 @@ pub enum Mode {
     Sc,
     /// The SC query, the witness query, and extension.
     Lazy,
+    /// The witness query alone, for robustness.
+    Witness,
     /// The direct TSO query.
     Tso,
+}
+
+impl Mode {
+    fn has_attacker(self) -> bool {
+        matches!(self, Mode::Lazy | Mode::Witness)
+    }
 }
 
 /// A register that the goal condition reads.
@@ -250,7 +258,7 @@ impl<'p> Common<'p> {
         let sharing = Sharing::new(unrolled);
         let mut solver = Solver::new(sharing.clocks(unrolled));
         let goal = solver.fresh("goal");
-        let attack = if mode == Mode::Lazy { solver.fresh("attack") } else { Lit::FALSE };
+        let attack = if mode.has_attacker() { solver.fresh("attack") } else { Lit::FALSE };
         let ended = match unrolled.observer {
             Some(_) => {
                 unrolled.must_end.iter().chain([&true]).map(|&must| if must { goal } else { Lit::FALSE }).collect()

@@ -5,8 +5,8 @@
 
 use super::thread::Version;
 use super::{Common, Mode};
+use crate::program::ThreadId;
 use crate::program::semantics::{Step, Trace};
-use crate::program::{Command, ThreadId};
 use crate::smt::solver::Model;
 use crate::smt::unroll::{EdgeId, NodeId};
 
@@ -35,7 +35,10 @@ impl<'a> Runner<'a> {
         // A thread that stops inside an emulated buffer might as well have stopped before the first
         // store that it never flushes.
         let thread = common.program.thread(ThreadId::new(version.index));
-        let flushes = path.iter().filter(|&&edge| version.dag.edge(edge).command.is_store()).count();
+        let flushes = path
+            .iter()
+            .filter(|&&edge| version.dag.edge(edge).command.is_store() && version.dag.starts_access(edge))
+            .count();
         let issues =
             |&at: &usize| version.dag.edge(path[at]).origin.is_some_and(|id| thread.transition(id).command.is_store());
         let silent_from = (0..path.len()).filter(issues).nth(flushes).unwrap_or(path.len());
@@ -80,7 +83,7 @@ impl<'a> Runner<'a> {
                 let choice = self.version.choices.get(&id).map_or(0, |choice| choice.value(model));
                 steps.push(Step::Run { thread, transition, choice });
             }
-            if let Command::Store { .. } = edge.command {
+            if edge.command.is_store() && self.version.dag.starts_access(id) {
                 self.buffer.push_back(at);
                 if mode != Mode::Tso || self.version.dag.node(edge.to).section.is_some() {
                     self.flush_before(self.delays_from, steps);

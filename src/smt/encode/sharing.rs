@@ -3,7 +3,7 @@
 
 use crate::program::Word;
 use crate::program::values::Values;
-use crate::smt::unroll::{Dag, Edge, Unrolled};
+use crate::smt::unroll::{Dag, Edge, EdgeId, Unrolled};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -92,7 +92,13 @@ impl Sharing {
 
     /// Where in a thread a witness could delay a store, judging by the graph alone.
     pub fn windows(&self, thread: usize, dag: &Dag) -> Windows {
-        let is_shared = |edge: &Edge| dag.node(edge.from).section.is_none() && !self.rivals(thread, edge).is_empty();
+        // A wide access is shared, delayed or the last load as a whole.
+        let mut is_shared = vec![false; dag.edges.len()];
+        for id in (0..dag.edges.len()).map(EdgeId::new).filter(|&id| dag.node(dag.edge(id).from).section.is_none()) {
+            if dag.pieces(id).any(|piece| !self.rivals(thread, dag.edge(piece)).is_empty()) {
+                dag.pieces(id).for_each(|piece| is_shared[piece.index()] = true);
+            }
+        }
         // The addresses that a later load may read from memory with no fence in between.
         let mut ahead = vec![Values::none(); dag.nodes.len()];
         let mut first = vec![false; dag.edges.len()];
@@ -100,8 +106,8 @@ impl Sharing {
             let mut addresses = ahead[edge.to.index()].clone();
             if edge.command.is_store() {
                 addresses = addresses.retain(|address| edge.addresses.single() != Some(address));
-                first[index] = !addresses.is_empty() && is_shared(edge);
-            } else if edge.command.is_load() && is_shared(edge) {
+                first[index] = !addresses.is_empty() && is_shared[index] && !dag.node(edge.from).is_within;
+            } else if edge.command.is_load() && is_shared[index] {
                 addresses = addresses.union(&edge.addresses);
             }
             ahead[edge.from.index()] = ahead[edge.from.index()].union(&addresses);
@@ -111,7 +117,7 @@ impl Sharing {
         for (index, edge) in dag.edges.iter().enumerate().filter(|(_, edge)| !edge.command.drains()) {
             let was_open = open[edge.from.index()];
             open[edge.to.index()] |= (was_open || first[index]) && !ahead[edge.to.index()].is_empty();
-            last[index] = was_open && edge.command.is_load() && is_shared(edge);
+            last[index] = was_open && edge.command.is_load() && is_shared[index] && !dag.node(edge.to).is_within;
         }
         Windows { first, last, open }
     }

@@ -56,6 +56,8 @@ pub struct Version {
 struct State {
     registers: Registers<Term>,
     order: Order,
+    /// That of the access which is under way, if a piece of it has needed one.
+    clock: Option<Clock>,
 }
 
 impl State {
@@ -131,7 +133,11 @@ impl Encoder<'_, '_> {
         let registers = Registers::merged(ways.iter().map(|way| &way.1.registers), |reg| {
             Term::select(solver, &ways.iter().map(|(taken, way)| (*taken, way.register(reg))).collect::<Vec<_>>())
         });
-        Some(State { registers, order: Order::merged(solver, self.clocks, ways.iter().map(|way| &way.1.order)) })
+        Some(State {
+            registers,
+            order: Order::merged(solver, self.clocks, ways.iter().map(|way| &way.1.order)),
+            clock: None,
+        })
     }
 
     /// Decides the literals of the edges that leave `node`, and returns those that can be taken.
@@ -169,9 +175,10 @@ impl Encoder<'_, '_> {
 
     /// Whether stopping here can matter: before an event, or after the load that ends an attack.
     fn may_stop(&self, node: NodeId) -> bool {
-        let (dag, is_lazy) = (&self.version.dag, self.common.mode == Mode::Lazy);
+        let (dag, is_lazy) = (&self.version.dag, self.common.mode.has_attacker());
         if self.is_observer()
             || dag.node(node).section.is_some()
+            || dag.node(node).is_within
             || (self.common.must_end[self.version.index] && !is_lazy)
         {
             return false;
@@ -219,7 +226,7 @@ impl Encoder<'_, '_> {
             }
             Command::Load { reg, address } => {
                 let address = state.eval(solver, address).within(solver, &edge.addresses);
-                let clock = self.clock(id, &mut state.order);
+                let clock = self.clock(id, state);
                 let value = self.load(id, &address);
                 state.registers.set(*reg, value.clone());
                 self.version.events.push(Event {
@@ -235,9 +242,9 @@ impl Encoder<'_, '_> {
             Command::Store { address, value } => {
                 let address = state.eval(solver, address).within(solver, &edge.addresses);
                 let value = state.eval(solver, value);
-                let in_window = self.common.mode == Mode::Lazy && self.version.windows.open[edge.to.index()];
+                let in_window = self.common.mode.has_attacker() && self.version.windows.open[edge.to.index()];
                 let delayed = if in_window { solver.only_if("delayed", &[self.common.attack]) } else { Lit::FALSE };
-                let clock = self.clock(id, &mut state.order);
+                let clock = self.clock(id, state);
                 self.version.events.push(Event {
                     edge: id,
                     is_store: true,
@@ -260,21 +267,26 @@ impl Encoder<'_, '_> {
     }
 
     /// The clock of a load or store, put in program order.
-    fn clock(&mut self, id: EdgeId, order: &mut Order) -> Option<Clock> {
+    fn clock(&mut self, id: EdgeId, state: &mut State) -> Option<Clock> {
         let edge = self.version.dag.edge(id);
+        state.clock.take_if(|_| self.version.dag.starts_access(id));
         if self.is_observer() || self.common.sharing.rivals(self.version.index, edge).is_empty() {
             return None;
         }
         if let Some(section) = self.version.dag.node(edge.from).section {
             return Some(self.version.sections[&section]);
         }
+        if state.clock.is_some() {
+            return state.clock;
+        }
         let is_buffered = self.common.mode == Mode::Tso && edge.command.is_store();
         let clock = self.event_clock();
         if is_buffered {
-            order.buffer(&mut self.common.solver, clock);
+            state.order.buffer(&mut self.common.solver, clock);
         } else {
-            order.settle(&mut self.common.solver, clock);
+            state.order.settle(&mut self.common.solver, clock);
         }
+        state.clock = Some(clock);
         Some(clock)
     }
 
@@ -298,7 +310,11 @@ impl Encoder<'_, '_> {
 
 impl Version {
     pub fn event_at(&self, edge: EdgeId) -> Option<&Event> {
-        self.events.binary_search_by_key(&edge, |event| event.edge).ok().map(|index| &self.events[index])
+        self.event_index(edge).map(|index| &self.events[index])
+    }
+
+    pub fn event_index(&self, edge: EdgeId) -> Option<usize> {
+        self.events.binary_search_by_key(&edge, |event| event.edge).ok()
     }
 
     /// Whether this thread's event at `clock` comes before `other`'s. Equal clocks go by thread, so

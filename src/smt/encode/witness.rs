@@ -3,17 +3,17 @@
 //! - W1: one thread, the attacker, delays stores.
 //! - W2: it delays every store from the `first` on, and passes no fence before the `last` load.
 //! - W3: it stops there.
-//! - W4: that load reads memory.
+//! - W4: that load reads memory, if it is wide then in some piece.
 //! - W5: the load is `marked`. So is an event of another thread that follows a marked event in
 //!   program order, or conflicts with an earlier one. A marked event touches the first store's address.
 //!
 //! An atomic section is marked as a whole. If its events were marked one by one, a cycle that
 //! enters at its second store and leaves by its first would be missed.
 
-use super::Common;
 use super::thread::{Event, Version};
-use crate::program::Command;
+use super::{Common, Mode};
 use crate::program::halt::{Halt, StopFlag};
+use crate::program::{Command, Word};
 use crate::smt::solver::{Lit, Model, Solver};
 use crate::smt::unroll::{EdgeId, SectionId};
 use std::collections::BTreeMap;
@@ -34,24 +34,39 @@ pub struct Attack {
 /// The clauses that concern one thread alone. `attacker` says whether it is the one.
 pub fn encode(common: &mut Common, version: &Version, attacker: Lit) -> Attack {
     let (first, last) = delays(&mut common.solver, version, attacker);
-    let (mut via, mut closed_by) = (Vec::new(), Vec::new());
-    for event in &version.events {
-        let mut rivals = common.sharing.rivals(version.index, version.dag.edge(event.edge));
-        rivals.retain(|&rival| rival < common.must_end.len());
-        let mut for_rivals = |role, given: &[Lit]| -> BTreeMap<_, _> {
-            rivals.iter().map(|&rival| (rival, common.solver.only_if(role, given))).collect()
-        };
-        via.push(for_rivals("via", &[event.runs, !attacker]));
-        let is_first = first[event.edge.index()];
-        let closers = for_rivals("closed", &[is_first]);
-        common.solver.implies(&[is_first], &closers.values().copied().collect::<Vec<_>>());
-        closed_by.push(closers);
+    let (mut via, mut closed_by) =
+        (vec![BTreeMap::new(); version.events.len()], vec![BTreeMap::new(); version.events.len()]);
+    let mut starts_chain = vec![Lit::FALSE; version.events.len()];
+    for access in &version.events {
+        let pieces: Vec<EdgeId> = version.dag.pieces(access.edge).collect();
+        let Some(is_last) = pieces.last().map(|piece| last[piece.index()]) else { continue };
+        let (is_first, mut closers) = (first[access.edge.index()], Vec::new());
+        for piece in pieces {
+            let Some(index) = version.event_index(piece) else { continue };
+            let edge = version.dag.edge(piece);
+            let mut rivals = common.sharing.rivals(version.index, edge);
+            rivals.retain(|&rival| rival < common.must_end.len());
+            let mut for_rivals = |role, given: &[Lit]| -> BTreeMap<_, _> {
+                rivals.iter().map(|&rival| (rival, common.solver.only_if(role, given))).collect()
+            };
+            (via[index], closed_by[index]) =
+                (for_rivals("via", &[access.runs, !attacker]), for_rivals("closed", &[is_first]));
+            closers.extend(closed_by[index].values());
+            let is_life = |address: &Word| common.program.life_cells.contains(address);
+            if let Ok(read) = version.reads.binary_search_by_key(&piece, |read| read.edge)
+                && (common.mode != Mode::Witness
+                    || !edge.addresses.listed().is_some_and(|cells| cells.iter().all(is_life)))
+            {
+                starts_chain[index] = common.solver.and(&[is_last, !version.reads[read].early]);
+            }
+        }
+        common.solver.implies(&[is_first], &closers);
     }
-    let marked = marks(&mut common.solver, version, &via, &last);
+    let marked = marks(&mut common.solver, version, &via, &starts_chain);
     Attack { first, last, marked, via, closed_by }
 }
 
-/// W1 to W4. Returns, by edge, whether it is the first delayed store, and whether the last load.
+/// W1 to W3. Returns, by edge, whether it is the first delayed store, and whether the last load.
 fn delays(solver: &mut Solver, version: &Version, attacker: Lit) -> (Vec<Lit>, Vec<Lit>) {
     let (dag, windows) = (&version.dag, &version.windows);
     let (mut first, mut last) = (vec![Lit::FALSE; dag.edges.len()], vec![Lit::FALSE; dag.edges.len()]);
@@ -64,10 +79,8 @@ fn delays(solver: &mut Solver, version: &Version, attacker: Lit) -> (Vec<Lit>, V
             if windows.first[index] {
                 first[index] = solver.only_if("first", &[taken, attacker, !delaying]);
             }
-            if windows.last[index]
-                && let Ok(read) = version.reads.binary_search_by_key(&id, |read| read.edge)
-            {
-                last[index] = solver.only_if("last", &[taken, delaying, !version.reads[read].early]);
+            if windows.last[index] {
+                last[index] = solver.only_if("last", &[taken, delaying]);
                 dag.outgoing(edge.to).for_each(|next| solver.implies(&[last[index]], &[!version.taken[next.index()]]));
             }
             if edge.command.drains() || !windows.open[edge.to.index()] {
@@ -89,15 +102,17 @@ fn delays(solver: &mut Solver, version: &Version, attacker: Lit) -> (Vec<Lit>, V
 }
 
 /// W5 within one thread. Returns, by event, whether it is marked.
-fn marks(solver: &mut Solver, version: &Version, via: &[BTreeMap<usize, Lit>], last: &[Lit]) -> Vec<Lit> {
+fn marks(solver: &mut Solver, version: &Version, via: &[BTreeMap<usize, Lit>], starts_chain: &[Lit]) -> Vec<Lit> {
     let dag = &version.dag;
-    // A section's conflicts count at its `Lock`.
+    // A section's conflicts count at its `Lock`, and those of a wide access at its first piece.
     let mut by_edge = vec![Vec::new(); dag.edges.len()];
     let mut by_section: BTreeMap<SectionId, Vec<Lit>> = BTreeMap::new();
-    for (event, via) in version.events.iter().zip(via) {
+    for event in &version.events {
+        let vias =
+            dag.pieces(event.edge).filter_map(|piece| version.event_index(piece)).flat_map(|piece| via[piece].values());
         match dag.node(dag.edge(event.edge).from).section {
-            Some(section) => by_section.entry(section).or_default().extend(via.values()),
-            None => by_edge[event.edge.index()].extend(via.values()),
+            Some(section) => by_section.entry(section).or_default().extend(vias),
+            None => by_edge[event.edge.index()].extend(vias),
         }
     }
     let mut entries = vec![Vec::new(); dag.nodes.len()];
@@ -113,7 +128,12 @@ fn marks(solver: &mut Solver, version: &Version, via: &[BTreeMap<usize, Lit>], l
             entries[edge.to.index()].push(marked[id.index()]);
         }
     }
-    version.events.iter().map(|event| solver.or(&[marked[event.edge.index()], last[event.edge.index()]])).collect()
+    version
+        .events
+        .iter()
+        .zip(starts_chain)
+        .map(|(event, &starts)| solver.or(&[marked[event.edge.index()], starts]))
+        .collect()
 }
 
 /// W5 between two threads: how `other`'s marked events justify `this` one's `via` and `closed_by`.

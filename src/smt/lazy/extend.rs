@@ -15,6 +15,8 @@ struct Delayed {
     address: Expr,
     value: Expr,
     addresses: Values,
+    /// Whether it is a piece of a wide store, and the next entry is too.
+    goes_on: bool,
 }
 
 /// A way out of the copy: it makes the first `stores` delayed stores on the way `from` → `to`.
@@ -35,23 +37,24 @@ struct Extension {
 /// stop anywhere, so that it needs a way to flush and stop at each point of the copy.
 pub fn extend(dag: &Dag, path: &[EdgeId], may_stop: bool) -> Dag {
     let mut edges = dag.edges.clone();
-    let first = edges.remove(path[0].index());
+    let mut here = edges.remove(path[0].index()).from;
     let mut extension =
         Extension { nodes: dag.nodes.clone(), edges, fresh_register: dag.fresh_register, buffer: Vec::new() };
     let (mut side_exits, mut fence_exits) = (Vec::new(), Vec::new());
-    let mut here = extension.emulate(first.from, &first);
-    for (index, pair) in path.windows(2).enumerate() {
-        let (before, edge, stores) = (dag.edge(pair[0]), dag.edge(pair[1]), extension.buffer.len());
-        let sides: Vec<EdgeId> = dag.outgoing(edge.from).filter(|&side| side != pair[1]).collect();
-        if index == 0 || edge.command.is_load() {
+    let steps: Vec<Vec<&Edge>> = path.iter().map(|&id| dag.pieces(id).map(|piece| dag.edge(piece)).collect()).collect();
+    let mut before: Option<&Edge> = None;
+    for (count, (&id, step)) in path.iter().zip(&steps).filter(|(_, step)| !step.is_empty()).enumerate() {
+        let (edge, stores) = (step[0], extension.buffer.len());
+        let sides: Vec<EdgeId> = dag.outgoing(edge.from).filter(|&side| count > 0 && side != id).collect();
+        if count == 1 || edge.command.is_load() {
             fence_exits.push(Exit { from: here, stores, to: edge.from });
         }
-        if !sides.is_empty() || (may_stop && index > 0 && before.command.is_store()) {
+        if !sides.is_empty() || (may_stop && count > 1 && before.is_some_and(|before| before.command.is_store())) {
             let to = extension.node();
             extension.edges.extend(sides.iter().map(|&side| Edge { from: to, ..dag.edge(side).clone() }));
             side_exits.push(Exit { from: here, stores, to });
         }
-        here = extension.emulate(here, edge);
+        (here, before) = (extension.emulate(here, step), Some(edge));
     }
     side_exits.push(Exit { from: here, stores: extension.buffer.len(), to: dag.edge(path[path.len() - 1]).to });
     extension.flush_chain(&side_exits, false);
@@ -76,23 +79,37 @@ impl Extension {
         to
     }
 
-    /// Copies one edge of the path.
-    fn emulate(&mut self, from: NodeId, edge: &Edge) -> NodeId {
-        match &edge.command {
-            Command::Store { address, value } => {
-                let mut here = self.step(from, Command::Noop, edge.origin);
-                let address = edge.addresses.single().map_or_else(|| self.remember(&mut here, address), Expr::Const);
-                let value = self.remember(&mut here, value);
-                self.buffer.push(Delayed { address, value, addresses: edge.addresses.clone() });
-                here
-            }
-            Command::Load { reg, address } => self.look_up(from, edge, *reg, address),
-            _ => {
-                let to = self.node();
-                self.edges.push(Edge { from, to, ..edge.clone() });
-                to
-            }
+    /// Copies one instruction of the path: an edge, or the pieces of a wide access.
+    fn emulate(&mut self, from: NodeId, step: &[&Edge]) -> NodeId {
+        let mut here = from;
+        for (index, &edge) in step.iter().enumerate() {
+            let goes_on = index + 1 < step.len();
+            here = match &edge.command {
+                Command::Store { address, value } => {
+                    here = self.step(here, Command::Noop, edge.origin);
+                    let address =
+                        edge.addresses.single().map_or_else(|| self.remember(&mut here, address), Expr::Const);
+                    let value = self.remember(&mut here, value);
+                    self.buffer.push(Delayed { address, value, addresses: edge.addresses.clone(), goes_on });
+                    here
+                }
+                Command::Load { .. } if step.len() == 1 => self.look_up(here, edge, edge.clone()),
+                _ => {
+                    // What a piece finds in memory may be a value that the real load never sees.
+                    let is_shadowed = edge.command.is_load()
+                        && self.buffer.iter().any(|store| store.addresses.overlaps(&edge.addresses));
+                    let (to, narrows) = (self.node(), edge.narrows.clone().filter(|_| !is_shadowed));
+                    self.nodes[to.index()].is_within = goes_on;
+                    self.edges.push(Edge { from: here, to, narrows, ..edge.clone() });
+                    to
+                }
+            };
         }
+        // A wide load reads all of its cells from memory, at one instant. Then the buffer overrides them.
+        for piece in step.iter().filter(|edge| step.len() > 1 && edge.command.is_load()) {
+            here = self.look_up(here, piece, Edge::new(here, here, Command::Noop, None));
+        }
+        here
     }
 
     fn remember(&mut self, here: &mut NodeId, expr: &Expr) -> Expr {
@@ -104,28 +121,29 @@ impl Extension {
         Expr::Reg(reg)
     }
 
-    /// A load reads the newest delayed store to its address, else memory.
-    fn look_up(&mut self, mut here: NodeId, load: &Edge, reg: RegId, address: &Expr) -> NodeId {
+    /// A load reads the newest delayed store to its address, and else takes the edge `miss`.
+    fn look_up(&mut self, mut here: NodeId, load: &Edge, miss: Edge) -> NodeId {
+        let Command::Load { reg, ref address } = load.command else { return here };
         let to = self.node();
         let candidates = self.buffer.iter().rev().filter(|store| store.addresses.overlaps(&load.addresses));
         for store in candidates.cloned().collect::<Vec<_>>() {
             let forward = Command::Assign { reg, value: store.value };
             if store.addresses.single().is_some() && load.addresses.single().is_some() {
-                self.edges.push(Edge::new(here, to, forward, load.origin));
+                self.edges.push(Edge::new(here, to, forward, miss.origin));
                 return to;
             }
             let same = Expr::binary(BinOp::Eq, store.address, address.clone());
             let hit = self.step(here, Command::Assume(same.clone()), None);
-            self.edges.push(Edge::new(hit, to, forward, load.origin));
+            self.edges.push(Edge::new(hit, to, forward, miss.origin));
             here = self.step(here, Command::Assume(same.negated()), None);
         }
-        self.edges.push(Edge { from: here, to, ..load.clone() });
+        self.edges.push(Edge { from: here, to, ..miss });
         to
     }
 
     /// One chain of stores for all of `exits`, which are in the path's order. A chain for each would
     /// be quadratic. A register remembers the exit, and so where to leave the chain.
-    fn flush_chain(&mut self, exits: &[Exit], fence_after_first: bool) {
+    fn flush_chain(&mut self, exits: &[Exit], mut fence_after_first: bool) {
         let (reg, mut here) = (self.register(), self.node());
         for (number, exit) in exits.iter().enumerate() {
             let choose = Command::Assign { reg, value: Expr::Const(number as Word) };
@@ -135,11 +153,16 @@ impl Extension {
         let mut made = 0;
         for (number, exit) in exits.iter().enumerate() {
             while made < exit.stores {
-                let Delayed { address, value, addresses } = self.buffer[made].clone();
+                let Delayed { address, value, addresses, goes_on } = self.buffer[made].clone();
                 let to = self.node();
                 self.edges.push(Edge { addresses, ..Edge::new(here, to, Command::Store { address, value }, None) });
                 made += 1;
-                here = if fence_after_first && made == 1 { self.step(to, Command::Fence, None) } else { to };
+                self.nodes[to.index()].is_within = goes_on;
+                here = if !goes_on && std::mem::take(&mut fence_after_first) {
+                    self.step(to, Command::Fence, None)
+                } else {
+                    to
+                };
             }
             self.edges.push(Edge::new(here, exit.to, Command::Assume(is(number)), None));
             if number + 1 < exits.len() {

@@ -177,6 +177,14 @@ impl Solver {
         self.clauses
     }
 
+    /// In the units of [`Allowance::work`], modulo 2^32.
+    pub fn work_done(&self) -> u32 {
+        match self.z3.get_statistics().value("rlimit count") {
+            Some(z3::StatisticsValue::UInt(count)) => count,
+            _ => 0,
+        }
+    }
+
     /// A model of the clauses and `assumptions`, or `None` if Z3 has shown that there is none.
     pub fn solve(&self, assumptions: &[Lit], allowance: &Allowance) -> Result<Option<Model<'_>>, Halt> {
         allowance.stop.poll()?;

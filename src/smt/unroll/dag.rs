@@ -18,6 +18,9 @@ pub struct Node {
     pub section: Option<SectionId>,
     /// Such a node has no way out. The extension needs that of goals: see `encodings/extension.md`.
     pub end: Option<End>,
+    /// Whether it lies between two pieces of a wide access. It then has one way in and one way out,
+    /// which are taken at one instant. Only the first piece has an origin.
+    pub is_within: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,6 +108,17 @@ impl Dag {
 
     pub fn outgoing(&self, node: NodeId) -> impl DoubleEndedIterator<Item = EdgeId> + ExactSizeIterator + use<> {
         Range { start: self.first_edge[node.index()], end: self.first_edge[node.index() + 1] }.map(EdgeId::new)
+    }
+
+    /// The pieces of the access that starts with this edge. None if it starts before.
+    pub fn pieces(&self, first: EdgeId) -> impl Iterator<Item = EdgeId> {
+        let next =
+            |&id: &EdgeId| self.outgoing(self.edge(id).to).next().filter(|_| self.node(self.edge(id).to).is_within);
+        std::iter::successors(Some(first).filter(|_| self.starts_access(first)), next)
+    }
+
+    pub fn starts_access(&self, id: EdgeId) -> bool {
+        !self.node(self.edge(id).from).is_within
     }
 
     pub fn ends(&self) -> impl Iterator<Item = (NodeId, End)> {

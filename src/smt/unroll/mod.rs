@@ -3,6 +3,7 @@
 mod dag;
 mod spin;
 mod thread;
+mod wide;
 
 pub use dag::{Dag, Edge, EdgeId, End, Frontier, Node, NodeId, SectionId};
 
@@ -65,7 +66,7 @@ fn observer(condition: &Condition) -> Dag {
     let edges: Vec<_> =
         commands.map(|(at, command)| Edge::new(NodeId::new(at), NodeId::new(at + 1), command, None)).collect();
     let mut nodes = vec![Node::default(); edges.len()];
-    nodes.push(Node { section: None, end: Some(End::Goal) });
+    nodes.push(Node { end: Some(End::Goal), ..Node::default() });
     Dag::new(&nodes, edges, RegId::new(condition.observed.len()), Vec::new())
 }
 

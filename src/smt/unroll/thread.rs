@@ -59,9 +59,6 @@ pub fn unroll(program: &Program, id: ThreadId, plan: &Plan, room: usize) -> Resu
     let loops = Loops::new(thread, plan.limits.nesting).map_err(|_| {
         Diagnostic::new(&program.files[0].name, format!("loops of thread {}: {}", thread.name, plan.limits.too_deep()))
     })?;
-    if thread.transitions.iter().any(|transition| transition.command.pieces().is_some()) {
-        return Err(Halt::GaveUp("mixed-size access is not encoded".into()));
-    }
     let live = Liveness::of_thread(program, id);
     let size = thread.states.len();
     let (goal, useful, can_end_idle) = match plan.purpose {
@@ -85,7 +82,8 @@ pub fn unroll(program: &Program, id: ThreadId, plan: &Plan, room: usize) -> Resu
         }
     }
     let observed = flow::observed_registers(program, id);
-    Ok(Dag::new(&unroller.nodes, unroller.edges, RegId::new(thread.registers.len()), observed))
+    let fresh = super::wide::take_apart(&mut unroller.nodes, &mut unroller.edges, RegId::new(thread.registers.len()));
+    Ok(Dag::new(&unroller.nodes, unroller.edges, fresh, observed))
 }
 
 impl Unroller<'_> {
@@ -115,7 +113,7 @@ impl Unroller<'_> {
             Atomic::Entering => Some(SectionId(node)),
             Atomic::Inside(section) => Some(section),
         };
-        self.nodes.push(Node { section, end: None });
+        self.nodes.push(Node { section, ..Node::default() });
         self.pending.insert(key, Pending { node, state, constants });
         node
     }
@@ -135,7 +133,7 @@ impl Unroller<'_> {
     }
 
     fn end(&mut self, from: NodeId, command: Command, end: End) {
-        self.nodes.push(Node { section: self.nodes[from.index()].section, end: Some(end) });
+        self.nodes.push(Node { section: self.nodes[from.index()].section, end: Some(end), is_within: false });
         self.edges.push(Edge::new(from, NodeId::new(self.nodes.len() - 1), command, None));
     }
 

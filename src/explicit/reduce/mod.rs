@@ -1,0 +1,19 @@
+//! The reductions of the search for the goal. Each opens with why it keeps goals, hangs, and the
+//! races from which witnesses are made. The search for a witness itself uses none of them.
+
+pub mod delays;
+pub mod idle;
+pub mod persistent;
+pub mod spare;
+
+/// Which are on. The property tests try each alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reductions {
+    pub idle: bool,
+    pub persistent: bool,
+    pub delays: bool,
+}
+
+impl Reductions {
+    pub const ALL: Reductions = Reductions { idle: true, persistent: true, delays: true };
+}

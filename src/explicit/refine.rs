@@ -1,0 +1,65 @@
+//! The search for the goal, made again with more delayed stores, longer buffers or fewer reductions
+//! until it stands.
+
+use super::graph::Graph;
+use super::reach::{Quest, Reach, Searched};
+use super::reduce::delays::Delays;
+use super::space::Space;
+use super::{Failure, attack};
+use crate::program::semantics::{self, MemoryModel, Trace};
+use crate::program::{Program, Purpose};
+use crate::result::Proof;
+
+/// How many stores of a buffer are kept in order at first.
+const FIRST_EXACT: usize = 2;
+
+/// A computation to the goal, or else the proof that there is none.
+pub type Answer = Result<Trace, Proof>;
+
+pub fn search(space: &mut Space, model: MemoryModel, quest: &mut Quest) -> Result<Answer, Failure> {
+    let (program, reductions, is_tso) = (space.program, space.search.reductions, model == MemoryModel::Tso);
+    let mut delays = if is_tso && !reductions.delays { Delays::all() } else { Delays::default() };
+    let mut exact = if matches!(quest, Quest::Goal) { FIRST_EXACT } else { usize::MAX };
+    let (mut is_reduced, mut has_tried_robustness) = (reductions.persistent, false);
+    loop {
+        let mut reach = Reach::new(Graph::new(space, &delays, exact), quest, is_tso && reductions.delays, is_reduced);
+        let (end, has_summarised) = (reach.run(), reach.graph.buffers.has_summarised);
+        match end {
+            Ok(Searched::Complete) if !is_tso => return Ok(Err(Proof::AllStates)),
+            Ok(Searched::Complete) if delays.is_empty() => return Ok(Err(Proof::Robust)),
+            Ok(Searched::Complete) => return Ok(Err(Proof::Summarised(exact))),
+            Ok(Searched::Racy(more)) => delays.add(more),
+            Ok(Searched::Reduced) => is_reduced = false,
+            Ok(Searched::Target(trace)) if reaches_goal(program, &trace) => return Ok(Ok(trace)),
+            Ok(Searched::Cut(trace)) if !has_summarised || is_real(program, &trace) => return Err(Failure::Cut),
+            Ok(Searched::Target(_)) if !has_summarised => return Err(Failure::Guessed),
+            Ok(_) | Err(Failure::Coarse) => {
+                exact = exact.saturating_mul(2);
+                // A buffer may grow without end in a program that is robust all the same.
+                if exact > 2 * FIRST_EXACT && !std::mem::replace(&mut has_tried_robustness, true) && is_robust(space)? {
+                    return Ok(search(space, MemoryModel::Sc, quest)?.map_err(|_| Proof::Robust));
+                }
+            }
+            Err(failure) => return Err(failure),
+        }
+    }
+}
+
+fn is_real(program: &Program, trace: &Trace) -> bool {
+    semantics::replay(program, MemoryModel::Tso, trace).is_ok()
+}
+
+pub fn reaches_goal(program: &Program, trace: &Trace) -> bool {
+    semantics::replay(program, MemoryModel::Tso, trace).is_ok_and(|real| real.end.at_goal(program))
+}
+
+/// Whether half of the budget shows that there is no witness.
+fn is_robust(space: &mut Space) -> Result<bool, Failure> {
+    let mut own = Space::new(space.program, Purpose::Robustness, space.memory.unknowns, space.budget / 2, space.search);
+    let end = attack::search(&mut own);
+    space.budget = space.budget - space.budget / 2 + own.budget;
+    match end {
+        Err(halt @ Failure::Halt(_)) => Err(halt),
+        end => Ok(matches!(end, Ok(Searched::Complete))),
+    }
+}
