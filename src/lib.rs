@@ -45,4 +45,5 @@ pub use program::semantics::MemoryModel;
 pub use read::inputs;
 pub use request::{Aim, Engine, Format, Level, Model, Options, ReadOptions};
 pub use result::{Report, Verdict};
+pub use show::TextStyle;
 pub use show::export::Target;

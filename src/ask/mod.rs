@@ -17,7 +17,7 @@ use crate::program::halt::Halt;
 use crate::program::semantics::MemoryModel;
 use crate::program::{Goal, Purpose};
 use crate::request::{Aim, Format, Model, Options, Question};
-use crate::result::{Answer, Ending, Execution, Found, Report};
+use crate::result::{Answer, Ending, Execution, Failure, Found, Report};
 use decide::{Decision, decide};
 use std::time::Instant;
 
@@ -74,8 +74,8 @@ fn warn_of_failure(job: &Job) -> Result<(), Halt> {
         Ending::Halted(halt) => return Err(halt),
         _ => return Ok(()),
     };
-    let Some((thread, fault, position)) = execution.failure() else { return Ok(()) };
-    let message = format!("thread {} can fail here, and is not followed any further: {}", thread.name, fault.text);
+    let Some(Failure { thread, text, position, .. }) = execution.failure() else { return Ok(()) };
+    let message = format!("thread {} can fail here, and is not followed any further: {text}", thread.name);
     let warning = Diagnostic::at(&execution.program.files[position.file as usize].name, "", position.line, 0, message);
     job.tally.remark(|remarks| remarks.warnings.push(warning));
     Ok(())

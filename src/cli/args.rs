@@ -68,6 +68,9 @@ pub struct Check {
     /// Print one JSON object a line, one for each file
     #[arg(long)]
     pub json: bool,
+    /// Show every step of a trace, not only the shared ones
+    #[arg(long)]
+    pub full_trace: bool,
     /// Draw the trace as an execution graph, for Graphviz
     #[arg(long, value_name = "FILE.dot")]
     pub graph: Option<PathBuf>,
@@ -146,7 +149,7 @@ pub struct Input {
     #[arg(long, value_name = "PROGRAM")]
     pub clang: Option<PathBuf>,
     /// Check the code as clang's optimiser leaves it [default: each access once, as written]
-    #[arg(short = 'O', value_name = "LEVEL")]
+    #[arg(short = 'O', long, value_name = "LEVEL")]
     pub optimise: Option<Level>,
     /// Take include paths, macros and the language standard from a compile_commands.json
     #[arg(long, value_name = "FILE")]

@@ -3,7 +3,7 @@
 use super::args::Check;
 use super::status::Status;
 use super::{console, heap};
-use lazytso_smt::{Aim, Diagnostic, Error, Model, Options, Report};
+use lazytso_smt::{Aim, Diagnostic, Error, Model, Options, Report, TextStyle};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -61,6 +61,13 @@ impl Batch {
             if self.args.json { console::tell(&summary) } else { console::print(&(summary + "\n")) }
         }
         Ok(status)
+    }
+
+    fn style(&self) -> TextStyle {
+        let mut style = TextStyle::default();
+        (style.full_trace, style.colour) =
+            (self.args.full_trace, console::has_colour() && !self.outputs().contains(&Path::new("-")));
+        style
     }
 
     fn fenced_output(&self) -> Option<&Path> {
@@ -142,7 +149,7 @@ impl Batch {
             Question::Robust => lazytso_smt::robust(&model, &options),
             Question::Fences { aim, .. } => lazytso_smt::fences(&model, aim, &options),
         }?;
-        answer.printed = if self.args.json { report.to_json() + "\n" } else { report.to_string() };
+        answer.printed = if self.args.json { report.to_json() + "\n" } else { report.to_text(self.style()) };
         (answer.word, answer.status) = (report.verdict().to_string(), Some(report.verdict().into()));
         self.write_files(&report, answer)
     }

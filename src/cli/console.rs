@@ -41,6 +41,12 @@ pub fn progress() -> Option<fn(&str)> {
     })
 }
 
+/// Whether standard output is a terminal whose user wants colour.
+pub fn has_colour() -> bool {
+    let variable = |name| std::env::var_os(name).unwrap_or_default();
+    io::stdout().is_terminal() && variable("NO_COLOR").is_empty() && variable("TERM") != "dumb"
+}
+
 fn clear_progress() {
     if SHOWS_PROGRESS.swap(false, Ordering::Relaxed) {
         _ = write!(io::stderr(), "\r\x1b[K");

@@ -15,7 +15,7 @@ mod stop;
 pub mod values;
 pub mod vocabulary;
 
-pub use command::{Command, Pieces};
+pub use command::{Command, Piece, Pieces};
 pub use expr::{BinOp, Expr, IntType, Word};
 pub use flow::Purpose;
 pub use source::{Source, Summary, Survey, bounds};

@@ -117,6 +117,11 @@ pub fn crowds(threads: RangeInclusive<usize>, statements: usize) -> impl Strateg
         2 => Just(vec![Statement::Store(Place::Neighbour(0), Operand::Number(1)), Statement::Load(0, Place::Neighbour(1))]),
         1 => (0..2usize).prop_map(|half| vec![Statement::Store(Place::Mixed(half, 1), Operand::Me), Statement::Load(0, Place::Mixed(0, 2))]),
     ];
+    let heap = prop_oneof![
+        Just(vec![Statement::Publish(Operand::Me), Statement::Free]),
+        Just(vec![Statement::Use(1)]),
+        Just(vec![Statement::Free]),
+    ];
     let body = (opening, vec(statement(), 1..=statements), any::<prop::sample::Index>()).prop_map(
         |(mut opening, mut rest, split)| {
             if let Some(load) = opening.pop() {
@@ -126,6 +131,7 @@ pub fn crowds(threads: RangeInclusive<usize>, statements: usize) -> impl Strateg
             [opening, rest].concat()
         },
     );
+    let body = prop_oneof![3 => body, 1 => heap];
     (vec((body, prop_oneof![3 => Just(1usize), 1 => 2..4usize]), 4), threads)
         .prop_map(|(bodies, most)| Crowd { bodies, most })
 }

@@ -11,7 +11,7 @@ pub use ending::{Ending, Found, Proof};
 pub use infix::command_text;
 pub use report::{Answer, HitBound, Report, Verdict};
 pub use tally::{Remarks, SharedTally, Tally};
-pub use trace::{Arrow, Described, Execution, Graph, Kind, Relation};
+pub use trace::{Arrow, Described, Execution, Failure, Graph, Kind, Relation, pointee};
 
 use crate::program::{Position, Site};
 

@@ -80,8 +80,8 @@ impl Drawing<'_> {
         let (execution, star) = (self.execution, if is_atomic { "*" } else { "" });
         let described = execution.describe(step);
         let access = match execution.effects[step] {
-            Effect::Load { address, value, .. } => format!("R{star} {}", execution.assignment(address, value)),
-            Effect::Store { address, value } => format!("W{star} {}", execution.assignment(address, value)),
+            Effect::Load { .. } => format!("R{star} {}", execution.access(step)),
+            Effect::Store { .. } => format!("W{star} {}", execution.access(step)),
             _ => described.text.clone(),
         };
         let remark = if self.is_delayed(step) { " (delayed)" } else { "" };

@@ -1,19 +1,18 @@
-//! One self-contained page that steps through a trace.
+//! One self-contained page that opens on the diagnosis, and steps through the trace.
 //!
 //! The page gets everything as JSON and shows it through `textContent`, so no name becomes markup.
 
 use super::steps;
-use super::text;
 use crate::program::Word;
 use crate::program::semantics::Effect;
-use crate::result::Report;
-use crate::result::{Execution, Graph};
+use crate::result::{Execution, Graph, Report};
 use serde_json::{Value, json};
 use std::ops::Range;
 
 pub fn page(report: &Report, execution: &Execution) -> String {
-    let (program, cycle) = (&execution.program, Graph::new(execution).cycle);
-    let (addresses, lines) = (shown_addresses(execution), steps::lines(execution));
+    let (program, graph) = (&execution.program, Graph::new(execution));
+    let (lines, _) = steps::shared(execution, &graph);
+    let addresses = shown_addresses(execution, &lines);
     let steps = lines.iter().map(|line| {
         json!({
             "thread": execution.trace.steps[line.steps.start].thread().0,
@@ -22,7 +21,7 @@ pub fn page(report: &Report, execution: &Execution) -> String {
             "place": steps::place(execution, &line.step),
             "text": line.step.text,
             "note": line.note,
-            "onCycle": cycle.iter().any(|arrow| arrow.from == line.steps.start),
+            "onCycle": graph.cycle.iter().any(|arrow| line.steps.contains(&arrow.from)),
             "changes": changes(execution, &addresses, line.steps.clone()),
         })
     });
@@ -32,18 +31,14 @@ pub fn page(report: &Report, execution: &Execution) -> String {
     });
     let is_shown =
         |file: usize| file == 0 || lines.iter().any(|line| line.step.transition.position.file as usize == file);
-    let files = program
-        .files
-        .iter()
-        .enumerate()
-        .map(|(index, file)| json!({ "name": file.name, "text": if is_shown(index) { &file.text } else { "" } }));
-    let ending = match report.is_about_robustness() {
-        true => "The bold steps form a happens-before cycle.".into(),
-        false => text::arrival(execution),
-    };
+    let files = program.files.iter().enumerate();
+    let files =
+        files.map(|(index, file)| json!({ "name": file.name, "text": if is_shown(index) { &file.text } else { "" } }));
+    let overtaking = graph.cycle.first().map(|arrow| lines.partition_point(|line| line.steps.start <= arrow.to));
     let data = json!({
         "headline": report.headline(),
-        "ending": ending,
+        "diagnosis": report.diagnosis(execution, &graph, &lines),
+        "opensAt": overtaking.unwrap_or(lines.len()),
         "threads": program.threads.iter().map(|thread| &thread.name).collect::<Vec<_>>(),
         "files": files.collect::<Vec<_>>(),
         "cells": cells.collect::<Vec<_>>(),
@@ -53,27 +48,35 @@ pub fn page(report: &Report, execution: &Execution) -> String {
     include_str!("page.html").replacen("@DATA@", &data.to_string().replace('<', "\\u003c"), 1)
 }
 
-/// Those that some step of the user's own touches, in order.
-fn shown_addresses(execution: &Execution) -> Vec<Word> {
-    let steps = (0..execution.effects.len()).map(|index| execution.describe(index));
-    let mut addresses: Vec<Word> = steps.filter(|step| !step.is_hidden).filter_map(|step| step.address).collect();
+/// Those that the lines touch, in order.
+fn shown_addresses(execution: &Execution, lines: &[steps::Line]) -> Vec<Word> {
+    let plain = lines.iter().filter(|line| line.step.transition.label.text().is_none());
+    let mut addresses: Vec<Word> =
+        plain.flat_map(|line| execution.cells(line.steps.start).into_iter().chain(line.step.address)).collect();
     addresses.sort_unstable();
     addresses.dedup();
     addresses
 }
 
-/// What these steps do to the shown cells. Hidden steps count, or a load could see what the page never stored.
+/// What these steps do to the shown cells. Those left out count, or a load could see what the page never stored.
 fn changes(execution: &Execution, addresses: &[Word], steps: Range<usize>) -> Vec<Value> {
-    let change = |index: usize| {
-        let (kind, address, value) = match execution.effects[index] {
-            Effect::Load { address, value, .. } => ("load", address, value),
-            Effect::Store { address, value } => ("store", address, value),
-            Effect::Flush { address, value } => ("flush", address, value),
-            Effect::Set { .. } | Effect::None => return None,
+    let mut changes = Vec::new();
+    for index in steps {
+        let kind = match execution.effects[index] {
+            Effect::Load { .. } => "load",
+            Effect::Store { .. } => "store",
+            _ => "flush",
         };
-        // Cells go by number, since JavaScript cannot hold every address exactly.
-        let (cell, thread) = (addresses.binary_search(&address).ok()?, execution.trace.steps[index].thread().0);
-        Some(json!({ "kind": kind, "thread": thread, "cell": cell, "value": execution.content(address, value) }))
-    };
-    steps.filter_map(change).collect()
+        for (address, value) in execution.parts(index) {
+            // Cells go by number, since JavaScript cannot hold every address exactly.
+            let (Ok(cell), thread) = (addresses.binary_search(&address), execution.trace.steps[index].thread().0)
+            else {
+                continue;
+            };
+            changes.push(
+                json!({ "kind": kind, "thread": thread, "cell": cell, "value": execution.content(address, value) }),
+            );
+        }
+    }
+    changes
 }

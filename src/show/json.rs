@@ -1,11 +1,12 @@
 //! The report as JSON. Scripts and saved results depend on these fields: add, never change.
 
+use crate::program::Position;
 use crate::program::semantics::MemoryModel;
 use crate::request::Question;
 use crate::result::Answer;
 use crate::result::Proof;
 use crate::result::Report;
-use crate::result::saved::{JsonStep, VERSION};
+use crate::result::saved::{Input, JsonStep, VERSION};
 use crate::result::{Execution, Graph};
 use serde_json::{Map, Value, json};
 
@@ -25,12 +26,7 @@ pub fn report(report: &Report) -> String {
         "bound": report.bound(),
         "engine": options.engine,
         "rounds": tally.rounds,
-        "input": {
-            "format": model.read.format,
-            "defines": model.read.defines,
-            "include_dirs": model.read.include_dirs.iter().map(|dir| dir.to_string_lossy()).collect::<Vec<_>>(),
-            "error_labels": model.read.error_labels,
-        },
+        "input": Input::new(&model.read),
         "trace": null,
         "warnings": model.warnings.iter().chain(report.warnings()).map(|warning| warning.headline()).collect::<Vec<_>>(),
         "stats": {
@@ -89,14 +85,35 @@ fn evidence(execution: &Execution) -> Value {
         "trace": (0..execution.trace.steps.len()).map(|index| JsonStep::new(execution, index)).collect::<Vec<_>>(),
         "uninitialised": execution.trace.initial.iter().collect::<Vec<_>>(),
         "cycle": cycle.iter().map(|arrow| json!({ "from": arrow.from, "to": arrow.to, "relation": arrow.relation.name() })).collect::<Vec<_>>(),
-        "failure": execution.failure().map(|(thread, fault, position)| json!({
-            "thread": thread.name,
-            "kind": fault.kind,
-    "what": fault.text,
-            "file": execution.program.files[position.file as usize].name,
-            "line": position.line,
-        })),
+        "failure": failure(execution),
     })
+}
+
+fn failure(execution: &Execution) -> Option<Value> {
+    let failure = execution.failure()?;
+    let at = |position: Position, mut fields: Value| {
+        fields["file"] = json!(execution.program.files[position.file as usize].name);
+        fields["line"] = json!(position.line);
+        fields
+    };
+    let event = |index: usize| {
+        let (thread, transition) = execution.transition(index);
+        at(transition.position, json!({ "thread": thread.name, "what": transition.label.text() }))
+    };
+    let stack = execution
+        .stack(failure.position)
+        .into_iter()
+        .map(|(function, position)| at(position, json!({ "function": function })));
+    let stuck = execution.stuck().into_iter().map(|stuck| {
+        at(stuck.position, json!({ "thread": stuck.thread.name, "call": stuck.call, "read": stuck.read }))
+    });
+    let [made, freed] = execution.life().unwrap_or_default().map(|index| index.map(event));
+    let (stack, stuck): (Vec<_>, Vec<_>) = (stack.collect(), stuck.collect());
+    let (thread, kind, what) = (&failure.thread.name, failure.kind, &failure.text);
+    Some(at(
+        failure.position,
+        json!({ "thread": thread, "kind": kind, "what": what, "stack": stack, "made": made, "freed": freed, "stuck": stuck }),
+    ))
 }
 
 fn fences(report: &Report) -> Option<Vec<Value>> {

@@ -1,11 +1,14 @@
 //! The forms in which a report or a program is shown.
 
+mod diagnosis;
 mod dot;
 pub mod export;
 mod html;
 mod json;
 mod steps;
 mod text;
+
+pub use text::TextStyle;
 
 use crate::result::Report;
 

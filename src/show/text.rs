@@ -1,35 +1,115 @@
 //! The report that a person reads.
 
-use super::steps;
+use super::diagnosis::{self, Sentence, Tone};
+use super::steps::{self, Line};
 use crate::program::Summary;
 use crate::program::semantics::MemoryModel;
-use crate::program::{Goal, Observable};
-use crate::request::Aim;
-use crate::request::Format;
-use crate::request::Question;
-use crate::result::Answer;
-use crate::result::Fence;
-use crate::result::HitBound;
-use crate::result::Proof;
-use crate::result::Report;
-use crate::result::{Arrow, Execution, Graph};
+use crate::request::{Aim, Format, Question};
+use crate::result::{Answer, Arrow, Execution, Fence, Graph, HitBound, Proof, Report};
 use std::fmt::{self, Write};
 
 /// One very long cell does not push its whole column out.
 const WIDEST_COLUMN: usize = 44;
 
+/// How a report is written as text. The default is how it displays.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct TextStyle {
+    /// Show every step of a trace, not only those by which threads affect each other.
+    pub full_trace: bool,
+    /// Use a terminal's colours.
+    pub colour: bool,
+}
+
+/// Text, and the tone of those lines that have one, by where they start.
+#[derive(Default)]
+struct Page {
+    text: String,
+    tones: Vec<(usize, Tone)>,
+}
+
+impl Page {
+    fn say(&mut self, (tone, line): Sentence) {
+        self.tones.push((self.text.len(), tone));
+        self.text.extend([&line, "\n"]);
+    }
+}
+
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut text = String::new();
-        self.write(&mut text)?;
-        self.warnings().try_for_each(|warning| writeln!(text, "warning: {warning}"))?;
-        // A name in the input must not be able to steer the terminal.
-        out.write_str(&text.replace('\t', " ").replace(|c: char| c.is_control() && c != '\n', "\u{fffd}"))
+        out.write_str(&self.to_text(TextStyle::default()))
     }
 }
 
 impl Report {
-    fn write(&self, out: &mut String) -> fmt::Result {
+    /// The report as the command line prints it.
+    pub fn to_text(&self, style: TextStyle) -> String {
+        let mut page = Page::default();
+        _ = self.write(&mut page, style);
+        self.warnings().for_each(|warning| page.say((Tone::Plain, format!("warning: {warning}"))));
+        let (mut text, mut start) = (String::new(), 0);
+        for line in page.text.split_terminator('\n') {
+            let tone =
+                page.tones.binary_search_by_key(&start, |tone| tone.0).map_or(Tone::Plain, |index| page.tones[index].1);
+            start += line.len() + 1;
+            // A name in the input must not be able to steer the terminal.
+            let line = line.replace('\t', " ").replace(char::is_control, "\u{fffd}");
+            text += &match tone {
+                Tone::Failure if style.colour => format!("\x1b[1;31m{line}\x1b[0m\n"),
+                Tone::Reordering if style.colour => format!("\x1b[33m{line}\x1b[0m\n"),
+                _ => line + "\n",
+            };
+        }
+        text
+    }
+
+    pub(super) fn diagnosis(&self, execution: &Execution, graph: &Graph, lines: &[Line]) -> Vec<Sentence> {
+        let mut sentences = if self.is_about_robustness() { Vec::new() } else { diagnosis::arrival(execution) };
+        sentences.extend(diagnosis::reordering(execution, &graph.cycle, lines));
+        if graph.cycle.is_empty()
+            && self.question == Question::Reachability
+            && self.options.memory_model == MemoryModel::Tso
+        {
+            sentences.push((Tone::Plain, "SC allows this too, so no fence prevents it.".into()));
+        }
+        sentences
+    }
+
+    fn trace(&self, page: &mut Page, execution: &Execution, style: TextStyle) -> fmt::Result {
+        let graph = Graph::new(execution);
+        let (lines, setup) =
+            if style.full_trace { (steps::all(execution), 0) } else { steps::shared(execution, &graph) };
+        self.diagnosis(execution, &graph, &lines).into_iter().for_each(|sentence| page.say(sentence));
+        writeln!(page.text)?;
+        for (&address, &value) in &execution.trace.initial {
+            writeln!(page.text, "  uninitialised: {}", execution.assignment(address, value))?;
+        }
+        if setup > 0 {
+            writeln!(page.text, "  Set-up before the first thread: {setup} accesses, which --full-trace shows.")?;
+        }
+        let rows = lines.iter().zip(1..).map(|(line, number): (_, usize)| {
+            let Line { step, note, .. } = line;
+            vec![
+                format!("{number:>2}"),
+                step.thread.name.clone(),
+                steps::place(execution, step),
+                step.text.clone(),
+                note.clone(),
+            ]
+        });
+        for (line, row) in lines.iter().zip(table(&rows.collect::<Vec<_>>())) {
+            let is_on_cycle = graph.cycle.iter().any(|arrow| line.steps.contains(&arrow.from));
+            page.say((if is_on_cycle { Tone::Reordering } else { Tone::Plain }, row));
+        }
+        if self.is_about_robustness() || style.full_trace {
+            cycle(&mut page.text, execution, &graph.cycle)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn write(&self, page: &mut Page, style: TextStyle) -> fmt::Result {
+        let out = &mut page.text;
         if let Answer::Surveyed { summary, is_complete, .. } = &self.answer {
             survey(out, summary, *is_complete)?;
         }
@@ -37,20 +117,10 @@ impl Report {
             self.fences(out, fences)?;
         }
         writeln!(out, "{}", self.headline())?;
+        let is_safe = matches!(self.core(), Answer::Proved(_) | Answer::Bounded { .. });
         match self.core() {
-            Answer::Reached(execution) | Answer::Unfixable(execution) => {
-                trace(out, execution)?;
-                writeln!(out, "\n{}", arrival(execution))?;
-                match Graph::new(execution).cycle.as_slice() {
-                    [] if self.question == Question::Reachability && self.options.memory_model == MemoryModel::Tso => {
-                        writeln!(out, "SC allows this too, so no fence prevents it.")
-                    }
-                    [] => Ok(()),
-                    arrows => cycle(out, execution, arrows),
-                }
-            }
-            Answer::Witness(execution) => {
-                trace(out, execution).and_then(|()| cycle(out, execution, &Graph::new(execution).cycle))
+            Answer::Reached(execution) | Answer::Unfixable(execution) | Answer::Witness(execution) => {
+                return self.trace(page, execution, style);
             }
             Answer::Proved(proof) => writeln!(out, "Proof: {}.", self.argument(*proof)),
             Answer::Bounded { hits, try_bound, unproved } => self.bounded(out, hits, *try_bound, unproved.as_deref()),
@@ -60,7 +130,11 @@ impl Report {
                 }
                 None => writeln!(out, "No bound was completed."),
             },
+        }?;
+        if is_safe && self.remarks.may_hang {
+            writeln!(out, "Hangs were not checked: --hangs looks for a thread that waits for ever.")?;
         }
+        Ok(())
     }
 
     pub(super) fn headline(&self) -> String {
@@ -109,7 +183,8 @@ impl Report {
             (Proof::AllStates, true) => "no delayed store, in any state, leads to a happens-before cycle".into(),
             (Proof::AllStates, false) => "every state was visited".into(),
             (Proof::Robust, _) => {
-                "no SC computation reaches the goal, and the program is robust, so TSO adds nothing".into()
+                "no SC computation reaches the goal, and the program is robust but for idle rounds, so TSO adds nothing"
+                    .into()
             }
             (Proof::Summarised(exact), _) => {
                 format!(
@@ -172,60 +247,21 @@ fn survey(out: &mut String, summary: &Summary, is_complete: bool) -> fmt::Result
     Ok(())
 }
 
-fn table(out: &mut String, rows: &[Vec<String>]) -> fmt::Result {
+fn table(rows: &[Vec<String>]) -> Vec<String> {
     let width =
         |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(WIDEST_COLUMN);
     let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
-    for row in rows {
+    let line = |row: &Vec<String>| {
         let cells: Vec<String> = row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:width$}")).collect();
-        writeln!(out, "  {}", cells.join("  ").trim_end())?;
-    }
-    Ok(())
-}
-
-fn trace(out: &mut String, execution: &Execution) -> fmt::Result {
-    writeln!(out)?;
-    for (&address, &value) in &execution.trace.initial {
-        writeln!(out, "  uninitialised: {}", execution.assignment(address, value))?;
-    }
-    let rows = steps::lines(execution).into_iter().enumerate().map(|(index, line)| {
-        let place = steps::place(execution, &line.step);
-        vec![format!("{:>2}", index + 1), line.step.thread.name.clone(), place, line.step.text, line.note]
-    });
-    table(out, &rows.collect::<Vec<_>>())
-}
-
-/// The goal, as this computation meets it.
-pub fn arrival(execution: &Execution) -> String {
-    let program = &execution.program;
-    if let Some((thread, fault, position)) = execution.failure() {
-        let what = &fault.text;
-        return format!(
-            "{}:{}: failed in thread {}: {what}",
-            program.files[position.file as usize].name, position.line, thread.name
-        );
-    }
-    let Goal::Final(condition) = &program.goal else { return String::new() };
-    let named = program.threads.iter().filter_map(|thread| Some((thread, &thread.state(thread.final_state?).name)));
-    let states =
-        named.filter(|(_, state)| !state.is_empty()).map(|(thread, state)| format!("{} at {state}", thread.name));
-    let values = condition.observed.iter().map(|&seen| match seen {
-        Observable::Memory(address) => execution.assignment(address, execution.end.observe(seen)),
-        Observable::Register(thread, reg) => {
-            let (thread, register) = (program.thread(thread), &program.thread(thread).registers[reg.index()]);
-            format!(
-                "{}:{} = {}",
-                thread.name,
-                register.name,
-                execution.number(execution.end.observe(seen), register.ty)
-            )
-        }
-    });
-    format!("Goal reached: {}", states.chain(values).chain(["buffers empty".into()]).collect::<Vec<_>>().join(", "))
+        format!("  {}", cells.join("  ").trim_end())
+    };
+    rows.iter().map(line).collect()
 }
 
 fn cycle(out: &mut String, execution: &Execution, cycle: &[Arrow]) -> fmt::Result {
-    writeln!(out, "\nNo SC computation has this cycle. Its first step is the store that the second overtakes:")?;
+    if !cycle.is_empty() {
+        writeln!(out, "\nThe cycle, from the store that waits:")?;
+    }
     let rows = cycle.iter().enumerate().map(|(index, arrow)| {
         let step = execution.describe(arrow.from);
         let (rail, back) = match index {
@@ -236,5 +272,5 @@ fn cycle(out: &mut String, execution: &Execution, cycle: &[Arrow]) -> fmt::Resul
         let place = steps::place(execution, &step);
         vec![rail.into(), step.thread.name.clone(), place, step.text, format!("then {}{back}", arrow.relation.name())]
     });
-    table(out, &rows.collect::<Vec<_>>())
+    table(&rows.collect::<Vec<_>>()).iter().try_for_each(|row| writeln!(out, "{row}"))
 }

@@ -1,19 +1,23 @@
 //! Checks a saved JSON result against its program.
 
-use crate::program;
+mod audit;
+mod cues;
+mod guided;
+
 use crate::program::error::{Diagnostic, Error};
-use crate::program::semantics::{MemoryModel, Step, Trace};
+use crate::program::halt::StopFlag;
+use crate::program::semantics::{Goals, Machine, MemoryModel, Step, Trace};
 use crate::program::stack::with_stack;
-use crate::program::{Program, ThreadId, TransitionId, Word};
-use crate::read::{self};
-use crate::request::Model;
-use crate::request::{Format, ReadOptions};
-use crate::result::Verdict;
-use crate::result::saved::{JsonStep, VERSION};
-use crate::result::{Execution, Kind};
+use crate::program::{self, FaultKind, Program, Stop, ThreadId, TransitionId, Word};
+use crate::read;
+use crate::request::{Format, Model, ReadOptions};
+use crate::result::saved::{Input, JsonStep, VERSION};
+use crate::result::{Execution, Kind, Verdict};
+use cues::Cues;
 use serde::Deserialize;
 use serde_json::Value;
-use std::path::{Path, PathBuf};
+use std::path::Path;
+use std::sync::Arc;
 
 /// One result that `--json` printed.
 pub struct SavedResult {
@@ -32,14 +36,16 @@ struct Evidence {
     input: Input,
     trace: Vec<JsonStep>,
     uninitialised: Vec<(Word, Word)>,
+    #[serde(default)]
+    failure: Option<Failure>,
 }
 
 #[derive(Deserialize)]
-struct Input {
-    format: Format,
-    defines: Vec<String>,
-    include_dirs: Vec<PathBuf>,
-    error_labels: Vec<String>,
+struct Failure {
+    thread: String,
+    /// Missing where the result is from before lifetimes and misuse were checked.
+    #[serde(default)]
+    kind: Option<FaultKind>,
 }
 
 impl SavedResult {
@@ -94,43 +100,83 @@ impl SavedResult {
     pub fn replay(&self, path: impl AsRef<Path>, options: &ReadOptions) -> Result<Verdict, Error> {
         let reject = |cause: String| Diagnostic::at(&self.origin.0, "", self.origin.1, 0, cause);
         let evidence = self.evidence.as_ref().ok_or_else(|| reject("the result has no trace to replay".into()))?;
-        let Input { format, defines, include_dirs, error_labels } = &evidence.input;
-        let options = ReadOptions {
-            format: options.format.or(Some(*format)),
-            defines: [defines.as_slice(), &options.defines].concat(),
-            include_dirs: [include_dirs.as_slice(), &options.include_dirs].concat(),
-            error_labels: [error_labels.as_slice(), &options.error_labels].concat(),
-            ..options.clone()
-        };
-        let model = Model::read(path, &options)?;
+        if let Some(flag) = evidence.input.untrusted_cflag(options) {
+            return Err(reject(format!(
+                "the result would hand `{flag}` to clang: if you trust it, give --cflag={flag} too"
+            ))
+            .into());
+        }
+        let model = Model::read(path, &evidence.input.options(options))?;
         with_stack(&options.limits, || {
-            let program = model.source.program(evidence.bound, &Default::default())?;
+            let (stop, mut causes) = (StopFlag::default(), Vec::new());
+            let mut programs = vec![model.source.program(evidence.bound, &stop)?];
             // The proof search follows loops to any bound, in a program that is cut at a smaller one.
-            let smaller = program::bounds(evidence.bound).filter(|&bound| bound < evidence.bound);
-            let checked = evidence.check(program).or_else(|cause| {
-                let mut programs = smaller.filter_map(|bound| model.source.program(bound, &Default::default()).ok());
-                programs.find_map(|program| evidence.check(program).ok()).ok_or(cause)
-            });
-            Ok(checked.map_err(|cause| reject(format!("the trace is rejected by {}: {cause}", model.name)))?)
+            programs
+                .extend(program::bounds(evidence.bound).filter_map(|bound| model.source.program(bound, &stop).ok()));
+            programs.dedup_by(|a, b| Arc::ptr_eq(a, b));
+            // Automata are not lowered, so their numbers hold for good.
+            let may_differ = model.read.format != Some(Format::Automata);
+            let exact = programs.iter().map(|program| evidence.follow_numbers(program));
+            for attempt in
+                exact.chain(may_differ.then_some(&programs[0]).into_iter().map(|program| evidence.follow_cues(program)))
+            {
+                match attempt.and_then(|execution| evidence.borne_out_by(&execution)) {
+                    Ok(verdict) => return Ok(verdict),
+                    Err(cause) => causes.push(cause),
+                }
+            }
+            let cause = if may_differ { causes.pop() } else { causes.into_iter().next() };
+            Err(reject(format!("the trace is rejected by {}: {}", model.name, cause.unwrap_or_default())).into())
         })?
     }
 }
 
 impl Evidence {
-    fn check(&self, program: std::sync::Arc<Program>) -> Result<Verdict, String> {
+    /// Takes the saved transitions, which works if the program is lowered as it was.
+    fn follow_numbers(&self, program: &Arc<Program>) -> Result<Execution, String> {
         let steps = self
             .trace
             .iter()
             .enumerate()
-            .map(|(index, saved)| step(&program, saved).map_err(|cause| format!("step {}: {cause}", index + 1)));
+            .map(|(index, saved)| step(program, saved).map_err(|cause| format!("step {}: {cause}", index + 1)));
         let trace =
             Trace { initial: self.uninitialised.iter().copied().collect(), steps: steps.collect::<Result<_, _>>()? };
-        let execution = Execution::replay(program, self.mm, trace)?;
-        if let Some(index) =
-            (0..self.trace.len()).find(|&index| !self.trace[index].agrees_with(&JsonStep::new(&execution, index)))
-        {
-            return Err(format!("step {} is not as saved: here it is `{}`", index + 1, execution.describe(index).text));
+        let execution = Execution::replay(program.clone(), self.mm, trace)?;
+        match (0..self.trace.len()).find(|&index| !self.trace[index].agrees_with(&JsonStep::new(&execution, index))) {
+            Some(index) => {
+                Err(format!("step {} is not as saved: here it is `{}`", index + 1, execution.describe(index).text))
+            }
+            None => Ok(execution),
         }
+    }
+
+    /// Follows what the user saw.
+    fn follow_cues(&self, program: &Arc<Program>) -> Result<Execution, String> {
+        audit::audit(&self.trace, self.mm)?;
+        if self.trace.is_empty() {
+            return Err("it has no steps".into());
+        }
+        let (cues, goals) = (Cues::new(program, &self.trace, &self.uninitialised)?, Goals::new(program));
+        let ends = |machine: &Machine, is_whole: bool| match (self.verdict, machine.failed(program), &self.failure) {
+            (Verdict::NotRobust, ..) => is_whole && machine.buffers_are_empty() && machine.atomic.is_none(),
+            (_, Some((thread, state)), Some(saved)) => match &program.thread(thread).state(state).stop {
+                // The computation may have gone on past a fault that was not looked for then.
+                Some(Stop::Error(fault)) if saved.kind.is_none() && is_newer(fault.kind) => true,
+                Some(Stop::Error(_)) => is_whole && program.thread(thread).name == saved.thread,
+                _ => false,
+            },
+            _ => is_whole && goals.include(machine),
+        };
+        let trace = guided::find(program, self.mm, &cues, ends).map_err(|shown| match cues.cues.get(shown) {
+            Some(cue) => {
+                format!("step {}: no computation goes on with `{}` there", cue.step + 1, self.trace[cue.step].text)
+            }
+            None => "it does not end at the goal".into(),
+        })?;
+        Execution::replay(program.clone(), self.mm, trace)
+    }
+
+    fn borne_out_by(&self, execution: &Execution) -> Result<Verdict, String> {
         let is_unsupported = execution.end.failed(&execution.program).is_some() && execution.failure().is_none();
         match self.verdict {
             Verdict::Reachable if execution.end.at_goal(&execution.program) && !is_unsupported => Ok(self.verdict),
@@ -140,6 +186,10 @@ impl Evidence {
             other => Err(format!("no trace bears out the verdict `{other}`")),
         }
     }
+}
+
+fn is_newer(kind: FaultKind) -> bool {
+    matches!(kind, FaultKind::UseAfterFree | FaultKind::BadFree | FaultKind::Misuse)
 }
 
 fn step(program: &Program, saved: &JsonStep) -> Result<Step, String> {

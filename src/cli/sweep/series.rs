@@ -53,24 +53,39 @@ fn settings(sweep: &Sweep) -> Vec<String> {
         search.no_prove.then(|| "no-prove".into()),
         unless("proof-budget", search.proof_budget, Options::default().proof_budget),
         input.format.map(|format| format!("format={}", name(format))),
+        input.hangs.then(|| "hangs".into()),
+        input.optimise.map(|level| format!("optimise={}", name(level))),
         input.max_file_size.map(|size| format!("max-file-size={size}B")),
         unless("max-nesting", input.max_nesting, limits.nesting),
         unless("max-threads", input.max_threads, limits.threads),
         unless("max-size", input.max_size, limits.size),
     ];
-    single.into_iter().flatten().chain(input.error_labels.iter().map(|label| format!("error-label={label}"))).collect()
+    let labels = input.error_labels.iter().map(|label| format!("error-label={label}"));
+    single.into_iter().flatten().chain(labels).chain(input.cflags.iter().map(|flag| format!("cflag={flag}"))).collect()
+}
+
+/// Likewise the flags that name a path, which need not be UTF-8.
+fn paths(sweep: &Sweep) -> impl Iterator<Item = (&'static str, &PathBuf)> {
+    let input = &sweep.input;
+    let flags = [
+        ("-I=", &input.include_dirs[..]),
+        ("--link=", &input.link),
+        ("--compile-commands=", input.compile_commands.as_slice()),
+        ("--clang=", input.clang.as_slice()),
+    ];
+    flags.into_iter().flat_map(|(flag, paths)| paths.iter().map(move |path| (flag, path)))
 }
 
 impl Series {
     /// The row of a run, before it is run.
     pub fn row(&self, sweep: &Sweep, bound: u32) -> Row {
-        let includes = sweep.input.include_dirs.iter().map(|dir| format!("I={}", dir.display()));
+        let paths = paths(sweep).map(|(flag, path)| format!("{}{}", flag.trim_start_matches('-'), path.display()));
         Row {
             file: self.file.to_string_lossy().into(),
             bound,
             engine: name(self.engine),
             defines: self.defines.join(" "),
-            options: settings(sweep).into_iter().chain(includes).collect::<Vec<_>>().join(" "),
+            options: settings(sweep).into_iter().chain(paths).collect::<Vec<_>>().join(" "),
             version: table::VERSION,
             ..Row::default()
         }
@@ -86,9 +101,7 @@ impl Series {
             .chain(settings(sweep));
         let mut arguments: Vec<OsString> = flags.map(|flag| format!("--{flag}").into()).collect();
         arguments.extend(self.defines.iter().map(|define| format!("-D={define}").into()));
-        arguments.extend(
-            sweep.input.include_dirs.iter().map(|dir| [OsStr::new("-I="), dir.as_os_str()].join(OsStr::new(""))),
-        );
+        arguments.extend(paths(sweep).map(|(flag, path)| [OsStr::new(flag), path.as_os_str()].join(OsStr::new(""))));
         arguments.extend(["--".into(), self.file.clone().into()]);
         arguments
     }

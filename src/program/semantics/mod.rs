@@ -125,6 +125,24 @@ impl Machine {
         self.memory.get(&address).copied().unwrap_or(0)
     }
 
+    /// The cells that do not hold 0.
+    pub fn stored(&self) -> &BTreeMap<Word, Word> {
+        &self.memory
+    }
+
+    /// What a load of this thread would return.
+    pub fn seen_by(&self, thread: ThreadId, address: Word) -> Word {
+        self.threads[thread.index()].buffered(address).unwrap_or_else(|| self.memory(address))
+    }
+
+    /// Puts a value straight into memory.
+    pub fn preset(&mut self, address: Word, value: Word) {
+        match value {
+            0 => self.memory.remove(&address),
+            _ => self.memory.insert(address, value),
+        };
+    }
+
     /// Takes the step, or says why it cannot be taken and changes nothing.
     pub fn step(&mut self, program: &Program, model: MemoryModel, step: Step) -> Result<Effect, &'static str> {
         let thread = step.thread();
@@ -154,12 +172,7 @@ impl Machine {
 
     fn flush(&mut self, thread: ThreadId) -> Result<Effect, &'static str> {
         let store = self.threads[thread.index()].buffer.pop_front().ok_or("the buffer is empty")?;
-        for (address, value) in store.cells() {
-            match value {
-                0 => self.memory.remove(&address),
-                _ => self.memory.insert(address, value),
-            };
-        }
+        store.cells().for_each(|(address, value)| self.preset(address, value));
         Ok(Effect::Flush { address: store.address, value: store.value })
     }
 

@@ -1,15 +1,17 @@
 //! Computations that the reference semantics has replayed, and what can be read off them.
 
+mod diagnosis;
 mod graph;
 mod names;
 mod tidy;
 
+pub use diagnosis::Failure;
 pub use graph::{Arrow, Graph, Relation};
-pub use names::{Described, Kind};
+pub use names::{Described, Kind, pointee};
 
 use crate::program::halt::Halt;
 use crate::program::semantics::{self, Effect, Machine, MemoryModel, Step, Trace};
-use crate::program::{Goal, Program, Thread, ThreadId, Transition, TransitionId, Word};
+use crate::program::{Goal, Piece, Program, Thread, ThreadId, Transition, TransitionId, Word};
 use crate::result::Found;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -83,14 +85,23 @@ impl Execution {
         }
     }
 
-    /// The cells that a step loads, stores or flushes.
+    /// The cells that a step loads, stores or flushes, each with its value.
+    pub fn parts(&self, index: usize) -> Vec<(Word, Word)> {
+        let (Effect::Load { address, value, .. } | Effect::Store { address, value } | Effect::Flush { address, value }) =
+            self.effects[index]
+        else {
+            return Vec::new();
+        };
+        let part = |piece: Piece| (address.wrapping_add(piece.offset), piece.part(value));
+        self.transition(index)
+            .1
+            .command
+            .pieces()
+            .map_or(vec![(address, value)], |pieces| pieces.iter().map(part).collect())
+    }
+
     pub fn cells(&self, index: usize) -> Vec<Word> {
-        match self.effects[index] {
-            Effect::Load { address, .. } | Effect::Store { address, .. } | Effect::Flush { address, .. } => {
-                self.transition(index).1.command.cells(address)
-            }
-            Effect::Set { .. } | Effect::None => Vec::new(),
-        }
+        self.parts(index).into_iter().map(|(cell, _)| cell).collect()
     }
 
     pub fn is_witness(&self) -> bool {

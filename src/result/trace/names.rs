@@ -2,7 +2,7 @@
 
 use super::Execution;
 use crate::program::semantics::Effect;
-use crate::program::{Cell, Command, Fault, IntType, Position, Stop, Thread, Transition, Word};
+use crate::program::{Cell, Command, IntType, Position, Program, Thread, Transition, Word};
 use crate::result::command_text;
 use serde::{Deserialize, Serialize};
 
@@ -50,6 +50,22 @@ fn kind(effect: Effect, command: &Command) -> Kind {
     }
 }
 
+/// The name of what a value points to. A struct has the address of its first field, and a pointer
+/// there most often means the struct.
+pub fn pointee(program: &Program, address: Word) -> Option<&str> {
+    let memory = &program.memory;
+    let name = memory
+        .get(&address)
+        .map(|cell| cell.name.as_str())
+        .filter(|name| address >= SMALLEST_POINTER && !name.is_empty())?;
+    let (before, after) = (memory.range(..address).next_back(), memory.range(address..).nth(1));
+    let is_in = |cell: Option<(_, &Cell)>, whole: &str| cell.is_some_and(|cell| cell.1.name.starts_with(whole));
+    let mut dots = name.match_indices('.').map(|dot| dot.0);
+    Some(
+        dots.find(|&dot| !is_in(before, &name[..=dot]) && is_in(after, &name[..=dot])).map_or(name, |dot| &name[..dot]),
+    )
+}
+
 impl Execution {
     pub fn location(&self, address: Word) -> String {
         let name = self.program.memory.get(&address).map(|cell| &cell.name).filter(|name| !name.is_empty());
@@ -57,22 +73,11 @@ impl Execution {
     }
 
     pub fn number(&self, value: Word, ty: IntType) -> String {
-        match self.program.memory.get(&value) {
-            Some(cell) if value >= SMALLEST_POINTER && !cell.name.is_empty() => {
-                format!("&{}", self.outermost(value, &cell.name))
-            }
-            _ if ty.signed => value.to_string(),
-            _ => (value as u64).to_string(),
+        match pointee(&self.program, value) {
+            Some(name) => format!("&{name}"),
+            None if ty.signed => value.to_string(),
+            None => (value as u64).to_string(),
         }
-    }
-
-    /// A struct has the address of its first field, and a pointer there most often means the struct.
-    fn outermost<'n>(&self, address: Word, name: &'n str) -> &'n str {
-        let memory = &self.program.memory;
-        let (before, after) = (memory.range(..address).next_back(), memory.range(address..).nth(1));
-        let is_in = |cell: Option<(_, &Cell)>, whole: &str| cell.is_some_and(|cell| cell.1.name.starts_with(whole));
-        let mut dots = name.match_indices('.').map(|dot| dot.0);
-        dots.find(|&dot| !is_in(before, &name[..=dot]) && is_in(after, &name[..=dot])).map_or(name, |dot| &name[..dot])
     }
 
     /// A value as the cell at `address` holds it.
@@ -85,12 +90,37 @@ impl Execution {
         format!("{} = {}", self.location(address), self.content(address, value))
     }
 
+    /// The value that a step loads, stores or flushes. That of a wide access is shown as bytes are.
+    pub fn accessed(&self, index: usize) -> String {
+        let (Effect::Load { address, value, .. } | Effect::Store { address, value } | Effect::Flush { address, value }) =
+            self.effects[index]
+        else {
+            return String::new();
+        };
+        match self.transition(index).1.command.pieces() {
+            Some(_) if pointee(&self.program, value).is_none() && !(0..10).contains(&value) => format!("{value:#x}"),
+            Some(_) => self.number(value, IntType::WORD),
+            None => self.content(address, value),
+        }
+    }
+
+    /// `x = 1`, or `pair.first (8 bytes) = 0x100000002`.
+    pub fn access(&self, index: usize) -> String {
+        let bytes = self
+            .transition(index)
+            .1
+            .command
+            .pieces()
+            .map_or(String::new(), |pieces| format!(" ({} bytes)", pieces.bytes()));
+        let location = self.cells(index).first().map_or(String::new(), |&address| self.location(address));
+        format!("{location}{bytes} = {}", self.accessed(index))
+    }
+
     pub fn describe(&self, index: usize) -> Described<'_> {
         let (thread, transition) = self.transition(index);
         let kind = kind(self.effects[index], &transition.command);
-        let access = |verb: &str, address, value| {
-            (Some(address), Some(value), format!("{verb} {}", self.assignment(address, value)))
-        };
+        let access =
+            |verb: &str, address, value| (Some(address), Some(value), format!("{verb} {}", self.access(index)));
         let (address, value, text) = match (self.effects[index], transition.command.target()) {
             (Effect::Load { address, value, .. }, _) => access("load", address, value),
             (Effect::Store { address, value }, _) => access("store", address, value),
@@ -117,14 +147,6 @@ impl Execution {
             Position { file: 0, line, .. } => format!("line {line}"),
             Position { file, line, .. } => format!("{}:{line}", self.program.files[file as usize].name),
         }
-    }
-
-    /// The thread that failed, what failed, and where.
-    pub fn failure(&self) -> Option<(&Thread, &Fault, Position)> {
-        let (thread, state) = self.end.failed(&self.program)?;
-        let (thread, state) = (self.program.thread(thread), self.program.thread(thread).state(state));
-        let Some(Stop::Error(what)) = &state.stop else { return None };
-        Some((thread, what, state.position))
     }
 }
 
