@@ -1,9 +1,10 @@
 //! Where each load and store may go, at any bound.
 //!
-//! Control flow is ignored: a register may hold whatever any of its assignments gives it.
+//! Control flow is ignored: a register may hold whatever any of its assignments gives it. But an access
+//! that can be reached only past a test of its address against a list goes to no other address.
 
 use crate::program::values::{Values, initial_values};
-use crate::program::{Command, Expr, Program, Thread, Word};
+use crate::program::{BinOp, Command, Expr, Program, StateId, Thread, Transition, Word};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A set with more values is given up, which ends the growth of counters.
@@ -13,6 +14,8 @@ const MOST_ROUNDS: usize = 500;
 pub struct Addresses {
     /// By thread and register.
     registers: Vec<Vec<Values>>,
+    /// By thread and state.
+    guards: Vec<BTreeMap<StateId, Guard>>,
     memory: BTreeMap<Word, Values>,
     /// What stores to unknown addresses may leave anywhere.
     scattered: Values,
@@ -28,6 +31,30 @@ pub fn address_of(command: &Command) -> Option<&Expr> {
     }
 }
 
+/// An expression, and the values that it may have.
+type Guard = (Expr, Values);
+
+/// What is known at each state that has only one way in.
+fn guards(thread: &Thread) -> BTreeMap<StateId, Guard> {
+    let mut entries = vec![0; thread.states.len()];
+    thread.transitions.iter().map(|step| step.to).chain([thread.initial]).for_each(|to| entries[to.index()] += 1);
+    let (outgoing, mut guards) = (thread.outgoing(), BTreeMap::new());
+    for step in &thread.transitions {
+        let Command::Assume(Expr::Member(tested, words)) = &step.command else { continue };
+        let mut pending = vec![step];
+        while let Some(step) = pending.pop() {
+            let mut is_changed = false;
+            tested.for_each_register(&mut |reg| is_changed |= step.command.target() == Some(reg));
+            if entries[step.to.index()] == 1 && !is_changed {
+                guards.insert(step.to, ((**tested).clone(), Values::of(words.to_vec())));
+                let onward = outgoing[step.to.index()].iter().map(|&id| thread.transition(id));
+                pending.extend(onward.filter(|next| !matches!(next.command, Command::Assume(Expr::Member(..)))));
+            }
+        }
+    }
+    guards
+}
+
 /// Says whether `held` grew.
 fn widen(held: &mut Values, more: &Values) -> bool {
     let union = held.union(more);
@@ -40,6 +67,7 @@ impl Addresses {
         let initial = |thread: &Thread| vec![Values::one(0); thread.registers.len()];
         let mut found = Addresses {
             registers: program.threads.iter().map(initial).collect(),
+            guards: program.threads.iter().map(guards).collect(),
             memory: program.memory.keys().map(|&address| (address, initial_values(program, address))).collect(),
             scattered: Values::none(),
             likely: BTreeSet::new(),
@@ -47,7 +75,7 @@ impl Addresses {
         };
         for _ in 0..MOST_ROUNDS {
             for (index, thread) in program.threads.iter().enumerate() {
-                thread.transitions.iter().for_each(|transition| found.apply(index, &transition.command));
+                thread.transitions.iter().for_each(|transition| found.apply(index, transition));
             }
             if !std::mem::take(&mut found.changed) {
                 return found;
@@ -57,12 +85,25 @@ impl Addresses {
         found
     }
 
-    pub fn eval(&self, thread: usize, expr: &Expr) -> Values {
+    fn eval(&self, thread: usize, expr: &Expr) -> Values {
         Values::eval(expr, &|reg| self.registers[thread][reg.index()].clone())
     }
 
-    fn apply(&mut self, thread: usize, command: &Command) {
-        let addresses = address_of(command).map_or_else(Values::none, |address| self.eval(thread, address));
+    /// The values of an address at a state.
+    pub fn at(&self, thread: usize, state: StateId, address: &Expr) -> Values {
+        let (base, offset) = match address {
+            Expr::Binary(BinOp::Add, base, offset) => offset.as_const().map_or((address, 0), |offset| (base, offset)),
+            _ => (address, 0),
+        };
+        let guard = self.guards[thread].get(&state).and_then(|(tested, values)| {
+            let offset = if tested == address { 0 } else { Some(offset).filter(|_| tested == base)? };
+            Some(Values::of(values.listed()?.iter().map(|word| word.wrapping_add(offset)).collect()))
+        });
+        guard.unwrap_or_else(|| self.eval(thread, address))
+    }
+
+    fn apply(&mut self, thread: usize, Transition { from, command, .. }: &Transition) {
+        let addresses = address_of(command).map_or_else(Values::none, |address| self.at(thread, *from, address));
         self.likely.extend(addresses.listed().into_iter().flatten());
         let (reg, values) = match command {
             Command::Store { value, .. } => return self.store(&addresses, &self.eval(thread, value)),

@@ -7,7 +7,7 @@
 use super::addresses::{Addresses, address_of};
 use super::exprs::Exprs;
 use super::{STUCK, code, identifier};
-use crate::program::{Expr, Goal, Observable, Program, Word};
+use crate::program::{Expr, Goal, Observable, Program, StateId, Word};
 use crate::show::export::names::Names;
 use std::collections::BTreeMap;
 
@@ -41,8 +41,8 @@ impl<'a> Memory<'a> {
     pub fn new(program: &'a Program) -> Memory<'a> {
         let mut addresses = Addresses::new(program);
         let open_ended = program.threads.iter().enumerate().any(|(index, thread)| {
-            let mut accesses = thread.transitions.iter().filter_map(|transition| address_of(&transition.command));
-            accesses.any(|address| addresses.eval(index, address).listed().is_none())
+            let mut accesses = thread.transitions.iter().filter_map(|it| Some((it.from, address_of(&it.command)?)));
+            accesses.any(|(state, address)| addresses.at(index, state, address).listed().is_none())
         });
         let mut used = std::mem::take(&mut addresses.likely);
         if open_ended {
@@ -87,15 +87,15 @@ impl<'a> Memory<'a> {
         open.chain(self.spares().map(|spare| format!("place{spare} = {};", exprs.any_word()))).collect()
     }
 
-    /// The statements for an access by a thread. `text` is `address` in C.
+    /// The statements for an access by a thread at a state. `text` is `address` in C.
     pub fn access(
         &self,
         exprs: &Exprs,
-        thread: usize,
+        (thread, state): (usize, StateId),
         (address, text): (&Expr, &str),
         access: Access<'_>,
     ) -> Vec<String> {
-        let values = self.addresses.eval(thread, address);
+        let values = self.addresses.at(thread, state, address);
         let Some((last, others)) = values.listed().and_then(<[Word]>::split_last) else {
             return vec![match access {
                 Access::LoadInto(register) => format!("{register} = load({text});"),

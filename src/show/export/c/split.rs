@@ -6,7 +6,7 @@
 use super::addresses::{Addresses, address_of};
 use crate::program::error::Diagnostic;
 use crate::program::flow::closure;
-use crate::program::{BinOp, Command, Expr, IntType, Pieces, Program, State, Thread, Transition, Word};
+use crate::program::{BinOp, Command, Expr, IntType, Pieces, Program, State, StateId, Thread, Transition, Word};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -94,8 +94,8 @@ impl Users {
     fn new(program: &Program) -> Users {
         let mut users = Users { addresses: Addresses::new(program), by_cell: BTreeMap::new() };
         for (index, thread) in program.threads.iter().enumerate() {
-            for command in thread.transitions.iter().map(|step| &step.command) {
-                for cell in address_of(command).map(|address| users.cells(index, address)).unwrap_or_default() {
+            for Transition { from, command, .. } in &thread.transitions {
+                for cell in address_of(command).map(|address| users.cells(index, *from, address)).unwrap_or_default() {
                     users.by_cell.entry(cell).or_default().insert((index, command.is_store()));
                 }
             }
@@ -103,8 +103,8 @@ impl Users {
         users
     }
 
-    fn cells(&self, thread: usize, address: &Expr) -> Vec<Option<Word>> {
-        let values = self.addresses.eval(thread, address);
+    fn cells(&self, thread: usize, state: StateId, address: &Expr) -> Vec<Option<Word>> {
+        let values = self.addresses.at(thread, state, address);
         values.listed().map_or(vec![None], |words| words.iter().copied().map(Some).collect())
     }
 
@@ -119,7 +119,7 @@ impl Users {
             Some(_) => [cell, None].iter().filter_map(|cell| self.by_cell.get(cell)).flatten().any(conflicts),
             None => self.by_cell.values().flatten().any(conflicts),
         };
-        self.cells(thread, address).into_iter().any(|start| {
+        self.cells(thread, transition.from, address).into_iter().any(|start| {
             pieces.iter().filter(|piece| is_contended(start.map(|start| start.wrapping_add(piece.offset)))).count() > 1
         })
     }

@@ -261,7 +261,7 @@ impl Writer<'_> {
                 self.code.goto(self.target(scope, transition.from, transition.to));
             }
             (command, _) => {
-                self.statements(command).into_iter().for_each(|line| self.code.statement(line));
+                self.statements(transition.from, command).into_iter().for_each(|line| self.code.statement(line));
                 self.code.goto(self.target(scope, transition.from, transition.to));
             }
         }
@@ -287,10 +287,15 @@ impl Writer<'_> {
         Ok(())
     }
 
-    fn statements(&self, command: &Command) -> Vec<String> {
+    fn statements(&self, from: StateId, command: &Command) -> Vec<String> {
         let (exprs, register) = (&self.unit.exprs, self.register());
         let access = |address, access: Access<'_>| {
-            self.unit.memory.access(exprs, self.id.index(), (address, &exprs.operand(address, &register)), access)
+            self.unit.memory.access(
+                exprs,
+                (self.id.index(), from),
+                (address, &exprs.operand(address, &register)),
+                access,
+            )
         };
         match command {
             Command::Load { reg, address } => access(address, Access::LoadInto(&register(*reg))),
