@@ -1,5 +1,6 @@
 /* What cannot be modelled is refused where a thread reaches it, and only there. */
 #include <assert.h>
+#include <emmintrin.h>
 #include <math.h>
 #include <setjmp.h>
 #include <stdio.h>
@@ -31,6 +32,7 @@ int main(int argc, char **argv) {
   case 7: n = argv[0][0]; break; // -DCASE=7 => refused: command line
   case 8: n = argc > 1 && argv[1]; break; // -DCASE=8 => refused: command line
   case 9: { double d = argc; if (d > 1) n = 2; } break; // -DCASE=9 => refused: floating-point
+  case 10: _mm_stream_si32(&n, 1); break; // -DCASE=10 => refused: non-temporal
   }
   assert(n == 1);
 }

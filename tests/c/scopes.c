@@ -47,6 +47,10 @@ static void lengths(void) {
   assert(sizeof cells == 2 * sizeof(int) && cells[1] == 0);
 }
 
+static void __attribute__((destructor)) at_the_end(void) {
+  assert(length == 3);
+}
+
 int main(void) {
   cleanups();
   lengths();

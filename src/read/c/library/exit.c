@@ -55,6 +55,7 @@ static void destroy_thread_locals(void) {
 void __lazytso_after_main(void) {
   destroy_thread_locals();
   if (__lazytso_uses("atexit __cxa_atexit")) run_handlers(&process_handlers);
+  __lazytso_run_destructors();
 }
 
 _Noreturn void exit(int status) {

@@ -94,5 +94,8 @@ void __lazytso_release_stack(void);
 /* The thread has no further step. */
 _Noreturn void __lazytso_end_thread(void);
 
+/* Calls the functions that have the attribute `destructor`. */
+void __lazytso_run_destructors(void);
+
 /* The library defines this, and the front end calls it when `main` returns. Then that thread ends. */
 void __lazytso_after_main(void);

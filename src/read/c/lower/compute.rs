@@ -1,7 +1,7 @@
 //! The instructions that only compute a value. Those on vectors work lane by lane.
 
 use super::value::{field, lane, lane_size, word_count, word_widths, zero};
-use super::word::{BIT, int, not, offset};
+use super::word::{BIT, int, not};
 use super::{Lowerer, Value};
 use crate::program::{BinOp, Expr, Word};
 use crate::read::c::ir::{self, CastOp, Offset, Op, Operand, Type};
@@ -84,7 +84,7 @@ impl Lowerer<'_, '_> {
         let pick = |words: &[Expr], at: usize| words.get(at).or(words.first()).cloned().unwrap_or(Expr::Const(0));
         let bases = self.operand(&path.base);
         let address = |at: usize| {
-            let mut address = offset(&pick(&bases, at), path.bytes as u64);
+            let mut address = self.op_with(BinOp::Add, &pick(&bases, at), path.bytes);
             for (index, stride) in &path.scaled {
                 let ((bits, words), all) = (lane_size(&index.ty), self.operand(index));
                 let index = self.fit(&pick(&all, at * words), int(bits, true));

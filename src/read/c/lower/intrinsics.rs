@@ -65,6 +65,9 @@ impl Lowerer<'_, '_> {
                 Some(vec![Expr::Const(self.frame().blocks.len() as Word)])
             }
             (["readcyclecounter"] | ["x86", "rdtsc"], _) => Some(self.any_value(&call.returns, false, &Label::Hidden)),
+            ([what @ ("returnaddress" | "frameaddress"), ..], _) => {
+                Some(self.not_modelled(&call.returns, format!("`llvm.{what}` is not modelled")))
+            }
             (["vector", "reduce", op, ..], [vector]) => self.reduce(op, vector),
             _ => self.on_integers(&words, &operands, &call.returns),
         };

@@ -79,6 +79,7 @@ impl<'a> Lowerer<'_, 'a> {
             ("touch", [byte]) => self.emit(Step::Touch(byte.clone()), Label::Hidden),
             ("launch", [thread]) => self.emit(Step::Launch(thread.clone()), Label::Hidden),
             ("joined", [thread]) => self.emit(Step::Joined(thread.clone()), Label::Hidden),
+            ("run_destructors", _) => self.call_each(&self.module.destructors),
             ("release_stack", _) => self.release_stack(),
             ("end_thread", _) => self.here = None,
             _ => return None,

@@ -78,16 +78,16 @@ impl<'w, 'a> Lowerer<'w, 'a> {
         let (module, main) = (self.module, self.world.survey.main);
         self.outermost = self.world.places.definition(main).unwrap_or_default();
         self.here = Some(self.draft.add_node(self.outermost));
-        for &constructor in &module.constructors {
-            self.call_function(constructor, Vec::new(), &Type::Void);
-        }
+        self.call_each(&module.constructors);
         let takes_arguments =
             matches!(&module.symbol(main).kind, SymbolKind::Function(it) if !it.parameters.is_empty());
         let arguments = if takes_arguments { self.command_line() } else { Vec::new() };
         self.call_function(main, arguments, &Type::Void);
-        for function in module.find("__lazytso_after_main").iter().chain(&module.destructors) {
-            self.call_function(*function, Vec::new(), &Type::Void);
-        }
+        self.call_each(module.find("__lazytso_after_main").as_slice());
+    }
+
+    pub(super) fn call_each(&mut self, functions: &[SymbolId]) {
+        functions.iter().for_each(|&function| _ = self.call_function(function, Vec::new(), &Type::Void));
     }
 
     /// `argc`, which is any number above 0, then `argv` and `envp`.

@@ -156,8 +156,10 @@ impl Lowerer<'_, '_> {
                 };
                 Expr::binary(op, hide(first), hide(second))
             }
-            (Add, ..) => plus(a, b),
-            (Sub, _, Some(word)) if self.home(word).is_none() => plus(a, &Expr::Const(word.wrapping_neg())),
+            (Add, ..) if self.may_fold(op, split(a).1, split(b).1) => plus(a, b),
+            (Sub, _, Some(word)) if self.home(word).is_none() && self.may_fold(op, split(a).1, word) => {
+                plus(a, &Expr::Const(word.wrapping_neg()))
+            }
             (Sub | Eq | Ne, ..) if split(a).0 == split(b).0 && self.may_fold(op, split(a).1, split(b).1) => {
                 Expr::Const(op.apply(split(a).1, split(b).1))
             }

@@ -139,6 +139,10 @@ impl<'a> Parser<'a> {
             match self.advance() {
                 Token::Meta("dbg") => instruction.location = self.reference(),
                 Token::Meta("llvm.loop") => instruction.loop_id = self.reference(),
+                // Such a store may overtake others, which TSO rules out.
+                Token::Meta("nontemporal") if matches!(instruction.op, Op::Store { .. }) => {
+                    instruction.op = Op::Unknown("non-temporal store".into());
+                }
                 _ => {}
             }
         }
