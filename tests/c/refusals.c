@@ -30,7 +30,7 @@ int main(int argc, char **argv) {
   case 5: if (setjmp(saved)) n = 2; break; // -DCASE=5 => refused: setjmp
   case 6: scanf("%d", &n); break; // -DCASE=6 => refused: scanf
   case 7: n = argv[0][0]; break; // -DCASE=7 => refused: command line
-  case 8: n = argc > 1 && argv[1]; break; // -DCASE=8 => refused: command line
+  case 8: if (argc > 1) n = !argv[1]; break; // -DCASE=8 => refused: command line
   case 9: { double d = argc; if (d > 1) n = 2; } break; // -DCASE=9 => refused: floating-point
   case 10: _mm_stream_si32(&n, 1); break; // -DCASE=10 => refused: non-temporal
   }
