@@ -117,7 +117,8 @@ enum { BARRIER_SERIAL_THREAD = -1 };
 
 int pthread_barrierattr_init(struct barrier_attributes *attributes) { return attributes->shared = 0; }
 NO_EFFECT(pthread_barrierattr_destroy)
-ATTRIBUTE(barrier_attributes, pthread_barrierattr_setpshared, pthread_barrierattr_getpshared, int, shared, value == !!value)
+ATTRIBUTE(barrier_attributes, pthread_barrierattr_setpshared, pthread_barrierattr_getpshared,
+          int, shared, value == !!value)
 
 int pthread_barrier_init(struct barrier *barrier, const struct barrier_attributes *attributes, unsigned count) {
   if (count == 0 || count >= INT_MAX) return EINVAL;

@@ -7,8 +7,12 @@ void *_ZnwmRKSt9nothrow_t(size_t size, void *tag) { return _Znwm(size); }
 void *_ZnamRKSt9nothrow_t(size_t size, void *tag) { return _Znam(size); }
 REPLACEABLE void *_ZnwmSt11align_val_t(size_t size, size_t alignment) { return aligned_alloc(alignment, size); }
 REPLACEABLE void *_ZnamSt11align_val_t(size_t size, size_t alignment) { return _ZnwmSt11align_val_t(size, alignment); }
-void *_ZnwmSt11align_val_tRKSt9nothrow_t(size_t size, size_t alignment, void *tag) { return _ZnwmSt11align_val_t(size, alignment); }
-void *_ZnamSt11align_val_tRKSt9nothrow_t(size_t size, size_t alignment, void *tag) { return _ZnamSt11align_val_t(size, alignment); }
+void *_ZnwmSt11align_val_tRKSt9nothrow_t(size_t size, size_t alignment, void *tag) {
+  return _ZnwmSt11align_val_t(size, alignment);
+}
+void *_ZnamSt11align_val_tRKSt9nothrow_t(size_t size, size_t alignment, void *tag) {
+  return _ZnamSt11align_val_t(size, alignment);
+}
 REPLACEABLE void _ZdlPv(void *block) { free(block); }
 REPLACEABLE void _ZdaPv(void *block) { _ZdlPv(block); }
 void _ZdlPvm(void *block, size_t size) { _ZdlPv(block); }
@@ -93,7 +97,7 @@ struct type_info {
   const struct type_info *base;
 };
 
-void *__dynamic_cast(const struct type_info ***object, const struct type_info *from, const struct type_info *to, long hint) {
+void *__dynamic_cast(const struct type_info ***object, const void *from, const struct type_info *to, long hint) {
   const struct type_info *type = (*object)[-1];
   int is_found = type == to;
   while (type->kind == &_ZTVN10__cxxabiv120__si_class_type_infoE[2]) type = type->base, is_found |= type == to;

@@ -52,7 +52,8 @@ void *_ZStlsIcSt11char_traitsIcESaIcEERSt13basic_ostreamIT_T0_ES7_RKNSt7__cxx111
   return __lazytso_touch(*string), stream;
 }
 
-void *_ZSt16__ostream_insertIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_PKS3_l(void *stream, const char *text, long size) {
+void *_ZSt16__ostream_insertIcSt11char_traitsIcEERSt13basic_ostreamIT_T0_ES6_PKS3_l(
+    void *stream, const char *text, long size) {
   return touch_range(text, size), stream;
 }
 

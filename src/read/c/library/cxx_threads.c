@@ -62,6 +62,11 @@ void __once_proxy(void) { _ZSt11__once_call(); }
 long _ZNSt6chrono3_V212system_clock3nowEv(void) { return __lazytso_any() >> 2; }
 long _ZNSt6chrono3_V212steady_clock3nowEv(void) { return __lazytso_any() >> 2; }
 
+/* std::random_device */
+NO_EFFECT(_ZNSt13random_device7_M_initERKNSt7__cxx1112basic_stringIcSt11char_traitsIcESaIcEEE)
+NO_EFFECT(_ZNSt13random_device7_M_finiEv)
+unsigned _ZNSt13random_device9_M_getvalEv(void *device) { return __lazytso_any(); }
+
 /* The atomic functions on `shared_ptr` lock one of a few mutexes, by address. Here they share one. */
 static struct mutex shared_pointer_mutex;
 void _ZNSt10_Sp_lockerC1EPKv(void *locker, void *pointer) { lock_mutex(&shared_pointer_mutex); }

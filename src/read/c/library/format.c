@@ -36,7 +36,8 @@ static size_t put_number(OUTPUT, uint64_t value, char conversion, int flags, int
   int digits = precision || value, has_prefix = (flags & ALTERNATE) && base == 16 && value;
   uint64_t weight = 1;
   while (value / base >= weight) weight *= base, digits++;
-  int zeros = precision > 1 && precision > digits ? precision - digits : (flags & ALTERNATE) && base == 8 && (value || !digits);
+  int has_octal_zero = (flags & ALTERNATE) && base == 8 && (value || !digits);
+  int zeros = precision > 1 && precision > digits ? precision - digits : has_octal_zero;
   int padding = width ? width - !!sign - 2 * has_prefix - zeros - digits : 0;
   int pads_with_zeros = (flags & (ZEROS | LEFT)) == ZEROS && precision < 0;
   if (!(flags & LEFT) && !pads_with_zeros) length = put_copies(ONWARD, ' ', padding);
@@ -74,7 +75,8 @@ static int is_exact_conversion(char c) {
 
 /* What cannot be worked out has any length, and cannot be stored. */
 static int unknown_length(size_t room) {
-  if (room) __lazytso_refuse("formatting into a buffer is modelled only for a constant format with integers, pointers and strings");
+  if (room)
+    __lazytso_refuse("formatting into a buffer is modelled only for a constant format with no floating-point value");
   return __lazytso_any() & INT_MAX;
 }
 
@@ -98,7 +100,8 @@ static int format_text(char *to, size_t room, const char *format, int next, va_l
     if (*format == '.') precision = 0, format++;
     if (*format == '*') precision = NEXT(int), format++;
     for (; digit_value(*format) < 10; format++) precision = 10 * precision + *format - '0';
-    for (; (c = *format++) == 'h' || (c | 32) == 'l' || c == 'z' || c == 'j' || c == 't';) bytes = c == 'h' ? bytes / 2 : 8;
+    for (; (c = *format++) == 'h' || (c | 32) == 'l' || c == 'z' || c == 'j' || c == 't';)
+      bytes = c == 'h' ? bytes / 2 : 8;
     if (c == 'n') __lazytso_refuse("`%n` in a format is not modelled");
     if (!c || c == '$') return unknown_length(room);
     if (!is_exact_conversion(c)) {
@@ -118,9 +121,19 @@ static int format_text(char *to, size_t room, const char *format, int next, va_l
 int sprintf(char *to, const char *format, ...) { return format_text(to, -1, format, 2, NULL); }
 int snprintf(char *to, size_t room, const char *format, ...) { return format_text(to, room, format, 3, NULL); }
 int vsprintf(char *to, const char *format, va_list list) { return format_text(to, -1, format, 0, list); }
-int vsnprintf(char *to, size_t room, const char *format, va_list list) { return format_text(to, room, format, 0, list); }
+int vsnprintf(char *to, size_t room, const char *format, va_list list) {
+  return format_text(to, room, format, 0, list);
+}
 
-int __sprintf_chk(char *to, int level, size_t size, const char *format, ...) { return format_text(to, -1, format, 4, NULL); }
+static int checked_length(int length, size_t size) { return check_room(length + 1, size), length; }
+
+int __sprintf_chk(char *to, int level, size_t size, const char *format, ...) {
+  return checked_length(format_text(to, -1, format, 4, NULL), size);
+}
+
+int __vsprintf_chk(char *to, int level, size_t size, const char *format, va_list list) {
+  return checked_length(format_text(to, -1, format, 0, list), size);
+}
 
 int __snprintf_chk(char *to, size_t room, int level, size_t size, const char *format, ...) {
   return check_room(room, size), format_text(to, room, format, 5, NULL);

@@ -73,7 +73,8 @@ void *mmap64(void *hint, size_t size, int protection, int flags, int file, long 
 
 int munmap(void *start, size_t size) {
   if (!size) return with_errno(EINVAL);
-  if (whole_pages(size) != __lazytso_block_size(start)) __lazytso_refuse("`munmap` of a part of a mapping is not modelled");
+  if (whole_pages(size) != __lazytso_block_size(start))
+    __lazytso_refuse("`munmap` of a part of a mapping is not modelled");
   __lazytso_free(start);
   return 0;
 }

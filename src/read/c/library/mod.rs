@@ -14,6 +14,7 @@ pub const SOURCE: &str = unit!(
     "common.h",
     "memory.c",
     "string.c",
+    "stdlib.c",
     "exit.c",
     "thread.c",
     "mutex.c",

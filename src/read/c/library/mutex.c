@@ -33,10 +33,13 @@ static int is_modelled_robustness(int robust) {
 }
 
 NO_EFFECT(pthread_mutexattr_destroy)
-ATTRIBUTE(mutex_attributes, pthread_mutexattr_settype, pthread_mutexattr_gettype, int, kind, (unsigned)value <= MUTEX_ADAPTIVE)
+ATTRIBUTE(mutex_attributes, pthread_mutexattr_settype, pthread_mutexattr_gettype,
+          int, kind, (unsigned)value <= MUTEX_ADAPTIVE)
 ATTRIBUTE(mutex_attributes, pthread_mutexattr_setpshared, pthread_mutexattr_getpshared, int, shared, value == !!value)
-ATTRIBUTE(mutex_attributes, pthread_mutexattr_setprotocol, pthread_mutexattr_getprotocol, int, protocol, is_modelled_protocol(value))
-ATTRIBUTE(mutex_attributes, pthread_mutexattr_setrobust, pthread_mutexattr_getrobust, int, robust, is_modelled_robustness(value))
+ATTRIBUTE(mutex_attributes, pthread_mutexattr_setprotocol, pthread_mutexattr_getprotocol,
+          int, protocol, is_modelled_protocol(value))
+ATTRIBUTE(mutex_attributes, pthread_mutexattr_setrobust, pthread_mutexattr_getrobust,
+          int, robust, is_modelled_robustness(value))
 
 static int init_mutex(struct mutex *mutex, int kind) {
   mutex->owner = 0;

@@ -36,10 +36,17 @@ int printf(const char *format, ...) { return output(OUT, PRINTED(format, 1)); }
 int fprintf(struct stream *stream, const char *format, ...) { return output(stream, PRINTED(format, 2)); }
 int dprintf(int file, const char *format, ...) { return file < 0 ? with_errno(EBADF) : PRINTED(format, 2); }
 int vprintf(const char *format, va_list list) { return output(OUT, PRINTED_LIST(format, list)); }
-int vfprintf(struct stream *stream, const char *format, va_list list) { return output(stream, PRINTED_LIST(format, list)); }
+int vfprintf(struct stream *stream, const char *format, va_list list) {
+  return output(stream, PRINTED_LIST(format, list));
+}
 int __printf_chk(int level, const char *format, ...) { return output(OUT, PRINTED(format, 2)); }
-int __fprintf_chk(struct stream *stream, int level, const char *format, ...) { return output(stream, PRINTED(format, 3)); }
-int __vfprintf_chk(struct stream *stream, int level, const char *format, va_list list) { return vfprintf(stream, format, list); }
+int __fprintf_chk(struct stream *stream, int level, const char *format, ...) {
+  return output(stream, PRINTED(format, 3));
+}
+int __vprintf_chk(int level, const char *format, va_list list) { return vprintf(format, list); }
+int __vfprintf_chk(struct stream *stream, int level, const char *format, va_list list) {
+  return vfprintf(stream, format, list);
+}
 void syslog(int priority, const char *format, ...) { PRINTED(format, 2); }
 void warn(const char *format, ...) { if (format) PRINTED(format, 1); }
 void warnx(const char *format, ...) { if (format) PRINTED(format, 1); }

@@ -18,8 +18,10 @@ static _Thread_local int read_locks, write_locks;
 
 int pthread_rwlockattr_init(struct rwlock_attributes *attributes) { return attributes->kind = attributes->shared = 0; }
 NO_EFFECT(pthread_rwlockattr_destroy)
-ATTRIBUTE(rwlock_attributes, pthread_rwlockattr_setpshared, pthread_rwlockattr_getpshared, int, shared, value == !!value)
-ATTRIBUTE(rwlock_attributes, pthread_rwlockattr_setkind_np, pthread_rwlockattr_getkind_np, int, kind, (unsigned)value <= 2)
+ATTRIBUTE(rwlock_attributes, pthread_rwlockattr_setpshared, pthread_rwlockattr_getpshared,
+          int, shared, value == !!value)
+ATTRIBUTE(rwlock_attributes, pthread_rwlockattr_setkind_np, pthread_rwlockattr_getkind_np,
+          int, kind, (unsigned)value <= 2)
 
 /* Whether a program could tell that a reader was held back from one that came late. */
 #define KIND_MATTERS \
@@ -44,7 +46,9 @@ int pthread_rwlock_destroy(struct rwlock *lock) {
   return 0;
 }
 
-static int admits_reader(struct rwlock *lock, int state) { return (state >= 0) & !(KIND_MATTERS && lock->waiting_writers); }
+static int admits_reader(struct rwlock *lock, int state) {
+  return (state >= 0) & !(KIND_MATTERS && lock->waiting_writers);
+}
 
 static int is_own_write_lock(struct rwlock *lock) { return write_locks && lock->state == -ME; }
 
@@ -84,10 +88,18 @@ static int lock_rwlock_until(struct rwlock *lock, int writes, int clock, const s
   return can_time_waits(clock) && is_normalised(deadline) ? lock_rwlock(lock, writes, 1) : EINVAL;
 }
 
-int pthread_rwlock_timedrdlock(struct rwlock *lock, void *deadline) { return lock_rwlock_until(lock, 0, CLOCK_REALTIME, deadline); }
-int pthread_rwlock_timedwrlock(struct rwlock *lock, void *deadline) { return lock_rwlock_until(lock, 1, CLOCK_REALTIME, deadline); }
-int pthread_rwlock_clockrdlock(struct rwlock *lock, int clock, void *deadline) { return lock_rwlock_until(lock, 0, clock, deadline); }
-int pthread_rwlock_clockwrlock(struct rwlock *lock, int clock, void *deadline) { return lock_rwlock_until(lock, 1, clock, deadline); }
+int pthread_rwlock_timedrdlock(struct rwlock *lock, void *deadline) {
+  return lock_rwlock_until(lock, 0, CLOCK_REALTIME, deadline);
+}
+int pthread_rwlock_timedwrlock(struct rwlock *lock, void *deadline) {
+  return lock_rwlock_until(lock, 1, CLOCK_REALTIME, deadline);
+}
+int pthread_rwlock_clockrdlock(struct rwlock *lock, int clock, void *deadline) {
+  return lock_rwlock_until(lock, 0, clock, deadline);
+}
+int pthread_rwlock_clockwrlock(struct rwlock *lock, int clock, void *deadline) {
+  return lock_rwlock_until(lock, 1, clock, deadline);
+}
 
 int pthread_rwlock_unlock(struct rwlock *lock) {
   SHOW();

@@ -1,4 +1,4 @@
-/* <string.h>, <ctype.h>, and the parts of <stdlib.h> that only compute. The locale is "C". */
+/* <string.h> and <ctype.h>. The locale is "C". */
 
 void *memcpy(void *to, const void *from, size_t size) { return __builtin_memcpy(to, from, size); }
 void *memmove(void *to, const void *from, size_t size) { return __builtin_memmove(to, from, size); }
@@ -132,12 +132,25 @@ static void check_room(size_t needed, size_t room) {
   if (room != -1 && needed > room) __lazytso_fail(FAULT_ERROR, "buffer overflow detected");
 }
 
-void *__memcpy_chk(void *to, void *from, size_t size, size_t room) { return check_room(size, room), __builtin_memcpy(to, from, size); }
-void *__memmove_chk(void *to, void *from, size_t size, size_t room) { return check_room(size, room), __builtin_memmove(to, from, size); }
-void *__memset_chk(void *to, int byte, size_t size, size_t room) { return check_room(size, room), __builtin_memset(to, byte, size); }
+void *__memcpy_chk(void *to, void *from, size_t size, size_t room) {
+  return check_room(size, room), __builtin_memcpy(to, from, size);
+}
+void *__memmove_chk(void *to, void *from, size_t size, size_t room) {
+  return check_room(size, room), __builtin_memmove(to, from, size);
+}
+void *__memset_chk(void *to, int byte, size_t size, size_t room) {
+  return check_room(size, room), __builtin_memset(to, byte, size);
+}
 char *__strcpy_chk(char *to, char *from, size_t room) { return check_room(copy_text(to, from) - to + 1, room), to; }
-char *__strcat_chk(char *to, char *from, size_t room) { return check_room(copy_text(to + length_of(to), from) - to + 1, room), to; }
-char *__strncpy_chk(char *to, char *from, size_t size, size_t room) { return check_room(size, room), strncpy(to, from, size); }
+char *__strcat_chk(char *to, char *from, size_t room) {
+  return check_room(copy_text(to + length_of(to), from) - to + 1, room), to;
+}
+char *__strncat_chk(char *to, char *from, size_t most, size_t room) {
+  return check_room(length_of(strncat(to, from, most)) + 1, room), to;
+}
+char *__strncpy_chk(char *to, char *from, size_t size, size_t room) {
+  return check_room(size, room), strncpy(to, from, size);
+}
 
 /* Characters. glibc's macros index a table from -128, with a bit for each class. */
 
@@ -164,79 +177,3 @@ CLASS(isspace, SPACE) CLASS(isprint, PRINT) CLASS(ispunct, PUNCT) CLASS(isalnum,
 
 int tolower(int c) { return lower_case(c); }
 int toupper(int c) { return (unsigned)c - 'a' < 26 ? c - 32 : c; }
-
-/* Numbers */
-
-int abs(int value) { return value < 0 ? -value : value; }
-long labs(long value) { return value < 0 ? -value : value; }
-long llabs(long value) { return value < 0 ? -value : value; }
-int ffs(int bits) { return bits ? __builtin_ctz(bits) + 1 : 0; }
-int ffsl(long bits) { return bits ? __builtin_ctzl(bits) + 1 : 0; }
-int ffsll(long bits) { return bits ? __builtin_ctzl(bits) + 1 : 0; }
-
-/* 36 for what is a digit in no base. */
-static unsigned digit_value(int c) {
-  return (unsigned)c - '0' < 10 ? c - '0' : (unsigned)(c | 32) - 'a' < 26 ? (c | 32) - 'a' + 10 : 36;
-}
-
-static uint64_t parse_integer(const char *text, char **end, unsigned base, int is_signed) {
-  if (base == 1 || base > 36) return errno = EINVAL, 0;
-  const char *at = text;
-  while (*at == ' ' || (unsigned)*at - '\t' < 5) at++;
-  int is_negative = *at == '-', overflows = 0;
-  if (is_negative || *at == '+') at++;
-  if ((!base || base == 16) && at[0] == '0' && (at[1] | 32) == 'x' && digit_value(at[2]) < 16) at += 2, base = 16;
-  if (!base) base = *at == '0' ? 8 : 10;
-  const char *first = at;
-  uint64_t value = 0, most = is_signed ? (uint64_t)LONG_MAX + is_negative : -1;
-  for (unsigned digit; (digit = digit_value(*at)) < base; at++) {
-    overflows |= value > (most - digit) / base;
-    value = value * base + digit;
-  }
-  if (end) *end = (char *)(at == first ? text : at);
-  if (overflows) return errno = ERANGE, most;
-  return is_negative ? -value : value;
-}
-
-long strtol(const char *text, char **end, int base) { return parse_integer(text, end, base, 1); }
-long strtoll(const char *text, char **end, int base) { return parse_integer(text, end, base, 1); }
-uint64_t strtoul(const char *text, char **end, int base) { return parse_integer(text, end, base, 0); }
-uint64_t strtoull(const char *text, char **end, int base) { return parse_integer(text, end, base, 0); }
-int atoi(const char *text) { return parse_integer(text, NULL, 10, 1); }
-long atol(const char *text) { return parse_integer(text, NULL, 10, 1); }
-long atoll(const char *text) { return parse_integer(text, NULL, 10, 1); }
-
-/* Sorting and searching */
-
-#define SWAP(type, a, b) do { type kept = *(type *)(a); *(type *)(a) = *(type *)(b); *(type *)(b) = kept; } while (0)
-
-static void swap_elements(char *a, char *b, size_t size) {
-  size_t step = !__lazytso_is_constant(size) || size % 4 ? 1 : size % 8 ? 4 : 8;
-  for (size_t at = 0; at < size; at += step) {
-    if (step == 8) SWAP(uint64_t, a + at, b + at);
-    else if (step == 4) SWAP(unsigned, a + at, b + at);
-    else SWAP(char, a + at, b + at);
-  }
-}
-
-/* Stable, like glibc's merge sort. */
-void qsort(char *base, size_t count, size_t size, int (*compare)(const void *, const void *)) {
-  for (size_t sorted = 1; sorted < count; sorted++) {
-    for (size_t at = sorted; at > 0; at--) {
-      char *right = base + at * size;
-      if (compare(right - size, right) <= 0) break;
-      swap_elements(right - size, right, size);
-    }
-  }
-}
-
-void *bsearch(const void *key, char *base, size_t count, size_t size, int (*compare)(const void *, const void *)) {
-  for (size_t low = 0, high = count; low < high;) {
-    size_t middle = (low + high) / 2;
-    int order = compare(key, base + middle * size);
-    if (!order) return base + middle * size;
-    if (order < 0) high = middle;
-    else low = middle + 1;
-  }
-  return NULL;
-}

@@ -9,7 +9,8 @@ enum { SYS_SCHED_YIELD = 24, SYS_GETPID = 39, SYS_GETTID = 186, SYS_FUTEX = 202,
 
 long syscall(long number, ...) {
 #define ARGUMENT __lazytso_call_argument
-  if (number == SYS_FUTEX) return futex((void *)ARGUMENT(1), ARGUMENT(2), ARGUMENT(3), (void *)ARGUMENT(4), ARGUMENT(6));
+  if (number == SYS_FUTEX)
+    return futex((void *)ARGUMENT(1), ARGUMENT(2), ARGUMENT(3), (void *)ARGUMENT(4), ARGUMENT(6));
   if (number == SYS_GETTID) return PROCESS_ID + ME - 1;
   if (number == SYS_GETPID) return PROCESS_ID;
   if (number == SYS_SCHED_YIELD) return 0;
@@ -24,7 +25,9 @@ NO_EFFECT(pthread_yield)
 NO_EFFECT(sleep)
 NO_EFFECT(usleep)
 
-static int check_duration(const struct timespec *time) { return time->seconds >= 0 && is_normalised(time) ? 0 : EINVAL; }
+static int check_duration(const struct timespec *time) {
+  return time->seconds >= 0 && is_normalised(time) ? 0 : EINVAL;
+}
 
 int nanosleep(const struct timespec *time, struct timespec *left) { return with_errno(check_duration(time)); }
 int clock_nanosleep(int clock, int flags, const struct timespec *time, void *left) { return check_duration(time); }
@@ -42,7 +45,8 @@ int poll(void *files, size_t count, int milliseconds) {
 }
 
 int select(int count, void *readable, void *writable, void *failed, long *timeout) {
-  if (count && (readable || writable || failed)) __lazytso_refuse("`select` is modelled only as a sleep, with no files");
+  if (count && (readable || writable || failed))
+    __lazytso_refuse("`select` is modelled only as a sleep, with no files");
   if (timeout && (timeout[0] < 0 || timeout[1] < 0)) return with_errno(EINVAL);
   if (timeout) timeout[0] = timeout[1] = 0;
   return sleep_unless_for_ever(timeout != NULL);
@@ -117,7 +121,7 @@ long sysconf(int name) {
   if (name == CACHE_LINE) return 64;
   if (name == CLOCK_TICKS) return 100;
   if (name == STACK_MIN) return SMALLEST_STACK;
-  __lazytso_refuse("`sysconf` is modelled only for the processors, clock ticks, and the sizes of pages, cache lines and stacks");
+  __lazytso_refuse("`sysconf` is modelled only for processors, clock ticks, and the sizes of pages, lines and stacks");
 }
 
 static int set_affinity(size_t size, const void *set) {
@@ -150,6 +154,45 @@ int pthread_setname_np(void *thread, const char *name) {
   __lazytso_touch(name);
   return __lazytso_result_is_used() && bounded_length(name, 16) == 16 ? ERANGE : 0;
 }
+
+/* No signal is ever delivered, and no process forks. A mask is only kept, to be read back. */
+
+enum { SIGNALS = 64, SIG_BLOCK = 0, SIG_UNBLOCK, SIG_SETMASK };
+/* glibc keeps two signals for itself, and Linux lets nobody block SIGKILL and SIGSTOP. */
+#define OWN_SIGNALS (3UL << 31)
+#define UNBLOCKABLE (OWN_SIGNALS | 1 << 8 | 1 << 18)
+
+static uint64_t signal_bit(unsigned number) { return number - 1 < SIGNALS ? 1UL << (number - 1) & ~OWN_SIGNALS : 0; }
+
+static int change_signals(uint64_t *set, uint64_t bit, int adds) {
+  if (!bit) return with_errno(EINVAL);
+  *set = adds ? *set | bit : *set & ~bit;
+  return 0;
+}
+
+int sigemptyset(uint64_t *set) { return *set = 0; }
+int sigfillset(uint64_t *set) { return *set = ~OWN_SIGNALS, 0; }
+int sigaddset(uint64_t *set, int number) { return change_signals(set, signal_bit(number), 1); }
+int sigdelset(uint64_t *set, int number) { return change_signals(set, signal_bit(number), 0); }
+int sigismember(uint64_t *set, unsigned number) {
+  return number - 1 < SIGNALS ? *set >> (number - 1) & 1 : with_errno(EINVAL);
+}
+
+/* A thread inherits its first mask, which here may be any. */
+static _Thread_local uint64_t blocked_signals;
+static _Thread_local int has_signal_mask;
+
+int pthread_sigmask(int how, const uint64_t *set, uint64_t *old) {
+  if (set && (unsigned)how > SIG_SETMASK) return EINVAL;
+  uint64_t before = (has_signal_mask ? blocked_signals : __lazytso_any()) & ~UNBLOCKABLE;
+  blocked_signals = !set ? before : how == SIG_BLOCK ? before | *set : how == SIG_UNBLOCK ? before & ~*set : *set;
+  has_signal_mask = 1;
+  if (old) *old = before;
+  return 0;
+}
+
+int sigprocmask(int how, const uint64_t *set, uint64_t *old) { return with_errno(pthread_sigmask(how, set, old)); }
+NO_EFFECT(pthread_atfork)
 
 /* A variable may be missing, or hold any short text. */
 char *getenv(const char *name) {

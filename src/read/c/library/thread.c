@@ -23,10 +23,13 @@ int pthread_attr_init(struct thread_attributes *attributes) {
 NO_EFFECT(pthread_attr_destroy)
 ATTRIBUTE(thread_attributes, pthread_attr_setdetachstate, pthread_attr_getdetachstate, int, detached, value == !!value)
 /* Stacks do not overflow here, and every schedule is tried whatever the policy. */
-ATTRIBUTE(thread_attributes, pthread_attr_setstacksize, pthread_attr_getstacksize, size_t, stack_size, value >= SMALLEST_STACK)
+ATTRIBUTE(thread_attributes, pthread_attr_setstacksize, pthread_attr_getstacksize,
+          size_t, stack_size, value >= SMALLEST_STACK)
 ATTRIBUTE(thread_attributes, pthread_attr_setguardsize, pthread_attr_getguardsize, size_t, guard_size, 1)
-ATTRIBUTE(thread_attributes, pthread_attr_setinheritsched, pthread_attr_getinheritsched, int, inherits, value == !!value)
-ATTRIBUTE(thread_attributes, pthread_attr_setschedpolicy, pthread_attr_getschedpolicy, int, policy, (unsigned)value <= 2)
+ATTRIBUTE(thread_attributes, pthread_attr_setinheritsched, pthread_attr_getinheritsched,
+          int, inherits, value == !!value)
+ATTRIBUTE(thread_attributes, pthread_attr_setschedpolicy, pthread_attr_getschedpolicy,
+          int, policy, (unsigned)value <= 2)
 
 /* The real-time policies have the priorities 1 to 99, and the others only 0. */
 static int is_real_time(int policy) { return policy == 1 || policy == 2; }
