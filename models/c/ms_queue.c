@@ -1,9 +1,10 @@
-/* The lock-free queue of Michael and Scott, with two producers and a consumer. Nodes are never
- * used again. -DBROKEN links a node with a store in place of the compare-and-swap.
+/* The lock-free queue of Michael and Scott, with two producers and one consumer, which frees the nodes.
+ * The producers guard the tail with hazard pointers. -DBROKEN links a node with a store in place of the compare-and-swap.
  *
  * expect: --unroll 2 => unreachable
  * expect: --unroll 2 --mm sc -DBROKEN => reachable
  */
+#include "hazards.h"
 #include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -33,10 +34,10 @@ static void queue_init(queue_t *q) {
   atomic_init(&q->tail, dummy);
 }
 
-static void enqueue(queue_t *q, int value) {
+static void enqueue(queue_t *q, int thread, int value) {
   node_t *node = new_node(value), *tail;
   for (;;) {
-    tail = atomic_load_explicit(&q->tail, memory_order_acquire);
+    tail = protect(thread, &q->tail);
     node_t *next = atomic_load_explicit(&tail->next, memory_order_acquire);
     if (next != NULL) {
       atomic_compare_exchange_strong(&q->tail, &tail, next);
@@ -50,6 +51,7 @@ static void enqueue(queue_t *q, int value) {
 #endif
   }
   atomic_compare_exchange_strong(&q->tail, &tail, node);
+  release(thread);
 }
 
 static bool dequeue(queue_t *q, int *value) {
@@ -62,6 +64,7 @@ static bool dequeue(queue_t *q, int *value) {
       atomic_compare_exchange_strong(&q->tail, &tail, next);
     } else if (atomic_compare_exchange_weak(&q->head, &head, next)) {
       *value = next->value;
+      retire(head);
       return true;
     }
   }
@@ -70,7 +73,8 @@ static bool dequeue(queue_t *q, int *value) {
 static queue_t queue;
 
 static void *produce(void *argument) {
-  enqueue(&queue, (intptr_t)argument);
+  int thread = (intptr_t)argument;
+  enqueue(&queue, thread, thread + 1);
   return NULL;
 }
 
@@ -78,12 +82,13 @@ int main(void) {
   pthread_t a, b;
   int first, second;
   queue_init(&queue);
-  pthread_create(&a, NULL, produce, (void *)1);
-  pthread_create(&b, NULL, produce, (void *)2);
+  pthread_create(&a, NULL, produce, (void *)0);
+  pthread_create(&b, NULL, produce, (void *)1);
   while (!dequeue(&queue, &first)) {
   }
   pthread_join(a, NULL);
   pthread_join(b, NULL);
   bool found = dequeue(&queue, &second);
   assert(found && first + second == 3);
+  free(queue.head);
 }

@@ -1,9 +1,10 @@
-/* Treiber's lock-free stack. Nodes are never used again, so there is no ABA problem.
+/* Treiber's lock-free stack. Hazard pointers keep its nodes from being freed early, and so rule out ABA.
  * -DBROKEN pops with a store in place of the compare-and-swap.
  *
  * expect: --unroll 2 => unreachable
  * expect: --unroll 2 --mm sc -DBROKEN => reachable
  */
+#include "hazards.h"
 #include <assert.h>
 #include <pthread.h>
 #include <stdatomic.h>
@@ -28,25 +29,26 @@ static void push(struct stack *s, int value) {
   }
 }
 
-static bool pop(struct stack *s, int *value) {
-  struct node *top = atomic_load_explicit(&s->top, memory_order_acquire);
+static bool pop(struct stack *s, int thread, int *value) {
+  struct node *top = protect(thread, &s->top);
 #ifdef BROKEN
   if (top) atomic_store(&s->top, top->next);
 #else
-  while (top && !atomic_compare_exchange_weak(&s->top, &top, top->next)) {
-  }
+  while (top && !atomic_compare_exchange_weak(&s->top, &top, top->next)) top = protect(thread, &s->top);
 #endif
+  release(thread);
   if (!top) return false;
   *value = top->value;
+  retire(top);
   return true;
 }
 
 static struct stack stack;
 
 static void *push_then_pop(void *argument) {
-  int value;
-  push(&stack, (intptr_t)argument);
-  bool found = pop(&stack, &value);
+  int thread = (intptr_t)argument, value;
+  push(&stack, thread + 1);
+  bool found = pop(&stack, thread, &value);
   assert(found);
   return (void *)(intptr_t)value;
 }
@@ -54,8 +56,8 @@ static void *push_then_pop(void *argument) {
 int main(void) {
   pthread_t a, b;
   void *first, *second;
-  pthread_create(&a, NULL, push_then_pop, (void *)1);
-  pthread_create(&b, NULL, push_then_pop, (void *)2);
+  pthread_create(&a, NULL, push_then_pop, (void *)0);
+  pthread_create(&b, NULL, push_then_pop, (void *)1);
   pthread_join(a, &first);
   pthread_join(b, &second);
   assert((intptr_t)first + (intptr_t)second == 3);

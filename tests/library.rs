@@ -1,0 +1,142 @@
+//! The models of glibc and libstdc++.
+//!
+//! Each program in `tests/library` is built with `-DCASE=n`. Case 0 must be proved. A comment of the form
+//! `// n FLAGS => OUTCOME: TEXT` gives another: `proved`, `refused`, or a kind of failure. What is proved
+//! must also pass when it runs natively.
+
+mod common;
+
+use common::{Run, Scratch, files_in, has_tool, in_corpus, run};
+use serde_json::Value;
+use std::path::Path;
+use std::process::Command;
+
+struct Case {
+    flags: Vec<String>,
+    outcome: String,
+    text: String,
+}
+
+impl Case {
+    fn read(comment: &str) -> Option<Case> {
+        let (flags, expected) = comment.split_once(" => ")?;
+        let (outcome, text) = expected.split_once(": ").unwrap_or((expected, ""));
+        let flags = format!("-DCASE={flags}").split(' ').map(String::from).collect();
+        Some(Case { flags, outcome: outcome.into(), text: text.into() })
+    }
+
+    fn assert_checked(&self, file: &Path) {
+        let standard = if is_cpp(file) { "--cflag=-std=c++20" } else { "--cflag=-std=gnu17" };
+        let fixed = ["--json", standard, file.to_str().unwrap()];
+        let run = run(fixed.into_iter().chain(self.flags.iter().map(String::as_str)));
+        let result = run.json();
+        let holds = match self.outcome.as_str() {
+            "proved" => result["verdict"] == "unreachable",
+            "refused" => run.code == 2 && run.stdout.contains(&self.text),
+            kind => result["failure"]["kind"] == kind && result["failure"]["what"].to_string().contains(&self.text),
+        };
+        assert!(holds, "{} {:?} should be {} {}: {run:?}", file.display(), self.flags, self.outcome, self.text);
+    }
+
+    fn assert_passes_natively(&self, file: &Path) {
+        let [compiler, standard] = if is_cpp(file) { ["c++", "-std=c++20"] } else { ["cc", "-std=gnu17"] };
+        if !has_tool(compiler) {
+            return;
+        }
+        let scratch = Scratch::new();
+        let mut build = Command::new(compiler);
+        build.args([standard, "-w", "-fno-builtin", "-pthread", &self.flags[0], "-o"]).arg(scratch.path("native"));
+        for command in [build.arg(file), &mut Command::new(scratch.path("native"))] {
+            let run = Run::from(command.output().unwrap());
+            assert_eq!(run.code, 0, "{} {:?}: {run:?}", file.display(), self.flags);
+        }
+    }
+}
+
+fn is_cpp(file: &Path) -> bool {
+    file.extension().is_some_and(|extension| extension == "cpp")
+}
+
+fn assert_cases(name: &str) {
+    let file = common::root().join("tests/library").join(name);
+    let source = std::fs::read_to_string(&file).unwrap();
+    let comments = source.lines().filter_map(|line| Some(line.rsplit_once("// ")?.1));
+    let mut run_natively = Vec::new();
+    for case in std::iter::once("0 => proved").chain(comments).filter_map(Case::read) {
+        case.assert_checked(&file);
+        if case.outcome == "proved" && !run_natively.contains(&case.flags[0]) {
+            case.assert_passes_natively(&file);
+            run_natively.push(case.flags[0].clone());
+        }
+    }
+}
+
+macro_rules! programs {
+    ($($name:ident . $extension:ident),*) => {
+        $(#[test]
+        fn $name() {
+            assert_cases(concat!(stringify!($name), ".", stringify!($extension)));
+        })*
+
+        #[test]
+        fn no_program_is_left_out() {
+            assert_eq!(files_in("tests/library").len(), [$(stringify!($name)),*].len());
+        }
+    };
+}
+
+programs! {
+    barrier.c, c11.c, condition.c, exit.c, fences.c, futex.c, locks.c, memory.c, mutex.c, mutex_initialisers.c,
+    output.c, semaphore.c, string.c, system.c, thread.c, containers.cpp, threads.cpp, waiting.cpp
+}
+
+#[test]
+fn a_harness_for_genmc_is_checked() {
+    let harness = "#include <assert.h>\n#include <genmc.h>\n#include <stdatomic.h>\natomic_int n;\n\
+        void *add(void *result) { __VERIFIER_final_write(STEP); return result; }\nint main() {\n\
+        __VERIFIER_thread_t a = __VERIFIER_spawn(add, &n), b = __VERIFIER_spawn_symmetric(add, 0, a);\n\
+        for (__VERIFIER_loop_begin(); __VERIFIER_spin_start(), !__VERIFIER_speculative_read(n);) __VERIFIER_spin_end(0);\n\
+        __VERIFIER_join_symmetric(b);\nassert(__VERIFIER_join(a) == &n && n == 2);\n}\n";
+    let scratch = Scratch::with("harness.c", harness);
+    assert_eq!(["-DSTEP=n++", "-DSTEP=n=n+1"].map(|step| scratch.run([step, "harness.c"]).code), [0, 10]);
+}
+
+fn assert_corpus(folder: &str, flags: &[&str]) {
+    let Some(folder) = in_corpus(folder) else { return };
+    for file in files_in(folder) {
+        let file = file.to_str().unwrap();
+        let ask = |more: &[&str]| -> Value { run([flags, more, &["--json", file]].concat()).json() };
+        if file.ends_with(".safe.c") {
+            assert_eq!(ask(&[])["verdict"], "unreachable", "{file}");
+            continue;
+        }
+        for engine in [&[][..], &["--engine", "lazy", "--no-prove"], &["--engine", "eager", "--no-prove"]] {
+            let result = ask(engine);
+            assert_eq!(result["verdict"], "reachable", "{engine:?}: {result}");
+            assert_eq!(result["failure"]["kind"] == "hang", !flags.is_empty(), "{result}");
+        }
+    }
+}
+
+#[test]
+fn the_corpus_of_lifetimes_and_library_calls() {
+    assert_corpus("runtime", &[]);
+}
+
+#[test]
+fn the_corpus_of_hangs() {
+    assert_corpus("hangs", &["--hangs"]);
+}
+
+#[test]
+fn one_fence_repairs_a_use_after_free_and_a_lost_wake_up() {
+    for (name, flags) in [("runtime/hazard_release.bug.c", &[][..]), ("hangs/futex_parker.bug.c", &["--hangs"])] {
+        let Some(file) = in_corpus(name).filter(|_| has_tool("patch")) else { return };
+        let scratch = Scratch::with("a.c", std::fs::read(file).unwrap());
+        let fences = scratch.run([&["fences", "--json", "a.c", "-o", "fences.diff"], flags].concat()).json();
+        assert_eq!(fences["fences"].as_array().map(Vec::len), Some(1), "{fences}");
+        let patch = Command::new("patch").current_dir(scratch.path("")).args(["-p0", "-i", "fences.diff"]).output();
+        assert!(patch.unwrap().status.success());
+        assert_eq!(scratch.run([&["--json", "a.c"], flags].concat()).json()["verdict"], "unreachable", "{name}");
+    }
+}
