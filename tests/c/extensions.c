@@ -20,6 +20,13 @@ static void wide_integers(void) {
   assert(a << HIDDEN(68) == (wide)0xedcba98765432100 << 64 && a > b && -a > a && (__int128)-a < 0);
 }
 
+/* Some versions of clang hold all of these in one integer. */
+static void long_bit_fields(void) {
+  static struct __attribute__((packed)) { long a : 61, b : 59, c : 50; } fields = {-1, 2, -3};
+  fields.b = HIDDEN(-5);
+  assert(fields.a == -1 && fields.b == -5 && fields.c == -3);
+}
+
 static void wide_atomics(void) {
   static wide pair;
   wide expected = 1, next = (wide)7 << 64 | 9;
@@ -90,6 +97,7 @@ two:
 int main(void) {
   zero = 0;
   wide_integers();
+  long_bit_fields();
   wide_atomics();
   variadic();
   vectors();

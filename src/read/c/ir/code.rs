@@ -60,7 +60,8 @@ pub enum Value {
     Undefined,
     /// `c"..."`.
     Bytes(Vec<u8>),
-    /// Each field or element of a struct, array or vector. A `splat` is written out.
+    /// Each field or element of a struct, array or vector. A `splat` is written out. An integer that
+    /// does not fit `Int` is its words of 64 bits, the lowest first.
     Aggregate(Vec<Operand>),
     /// A constant expression: `Offset`, `Cast`, `Binary`, `Compare` or `Select` of constants.
     Expression(Box<Op>),

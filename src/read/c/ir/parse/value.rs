@@ -148,6 +148,8 @@ fn scalar(word: &str, ty: &Type) -> Option<Value> {
     })
 }
 
+const WIDEST_CONSTANT: u32 = 4096;
+
 fn integer(word: &str, bits: u32) -> Option<Value> {
     let digits = word.strip_prefix('-').unwrap_or(word);
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
@@ -159,8 +161,24 @@ fn integer(word: &str, bits: u32) -> Option<Value> {
             Value::Int(if negative { size.wrapping_neg() } else { size } & u128::MAX >> (128 - bits))
         }
         Ok(size) if !negative => Value::Int(size),
-        _ => Value::Unknown("an integer of more than 128 bits".to_owned()),
+        _ if bits > WIDEST_CONSTANT => Value::Unknown(format!("an integer of more than {WIDEST_CONSTANT} bits")),
+        _ => wide_integer(digits, negative, bits),
     })
+}
+
+/// As its words, the lowest first.
+fn wide_integer(digits: &str, negative: bool, bits: u32) -> Value {
+    let mut words = vec![0u64; bits.div_ceil(64) as usize];
+    for digit in digits.bytes().map(|digit| i128::from(digit - b'0')) {
+        let mut carry = if negative { -digit } else { digit };
+        for word in &mut words {
+            carry += 10 * i128::from(*word);
+            (*word, carry) = (carry as u64, carry >> 64);
+        }
+    }
+    Value::Aggregate(
+        words.into_iter().map(|word| Operand { ty: Type::Int(64), value: Value::Int(word.into()) }).collect(),
+    )
 }
 
 /// A `float` is written as the `double` of the same value.
