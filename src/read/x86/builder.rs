@@ -206,7 +206,9 @@ impl<'a> Builder<'a> {
             let value = self.read_register(register, register.bits);
             sum = Expr::binary(BinOp::Add, sum, Expr::binary(BinOp::Mul, value, Expr::Const(*scale)));
         }
-        if matches!(sum, Expr::Reg(_)) { sum } else { self.wrap(self.arch.bits(), sum) }
+        // The sum is as wide as its registers.
+        let bits = address.registers.iter().map(|(register, _)| register.bits).max().unwrap_or(64);
+        if matches!(sum, Expr::Reg(_)) { sum } else { self.wrap(bits, sum) }
     }
 
     /// Where a suffix and a register's name disagree, as herd allows, the narrower of the two is read.
