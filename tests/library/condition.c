@@ -10,10 +10,12 @@ static pthread_cond_t *changed;
 static int is_open;
 
 static void *enter(void *unused) {
-  const struct timespec past = {1, 0};
+  struct timespec soon;
+  clock_gettime(CLOCK_REALTIME, &soon);
+  if ((soon.tv_nsec += 1000000) >= 1000000000) soon.tv_nsec -= 1000000000, soon.tv_sec++;
   pthread_mutex_lock(&mutex);
   if (CASE == 1 && !is_open) pthread_cond_wait(changed, &mutex);
-  if (CASE == 2 && !is_open) pthread_cond_timedwait(changed, &mutex, &past); // 2 --hangs => proved
+  if (CASE == 2 && !is_open) assert(pthread_cond_timedwait(changed, &mutex, &soon) != EINVAL); // 2 --hangs => proved
   while (CASE != 1 && CASE != 2 && !is_open) pthread_cond_wait(changed, &mutex);
   assert(is_open || CASE == 2); // 1 => assertion: is_open
   pthread_mutex_unlock(&mutex);

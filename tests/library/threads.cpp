@@ -34,6 +34,7 @@ int main() {
   std::call_once(once, [] { calls++; });
   assert(shared() == 1 && calls == 1);
   std::unique_lock<std::mutex> lock(mutex);
+  while (CASE == 4 && !is_ready) changed.wait_for(lock, std::chrono::seconds(1)); // 4 --hangs => proved
   changed.wait(lock, [&] { return is_ready; }); // 0 --hangs => proved
   if (CASE == 2) return 0; // 2 => error: terminate
   worker.join();

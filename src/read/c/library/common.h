@@ -57,7 +57,14 @@ static int with_errno(int error) {
 struct timespec { long seconds, nanoseconds; };
 enum { CLOCK_REALTIME, CLOCK_MONOTONIC };
 
-static int is_normalised(const struct timespec *time) { return (uint64_t)time->nanoseconds < 1000000000; }
+/* libstdc++ gets the nanoseconds as a remainder, which a search that knows nothing of the time cannot see. */
+static int is_normalised(const struct timespec *time) {
+  return __lazytso_is_called_by_std() || (uint64_t)time->nanoseconds < 1000000000;
+}
+
+static int is_duration(const struct timespec *time) {
+  return __lazytso_is_called_by_std() || (time->seconds >= 0 && is_normalised(time));
+}
 
 static int can_time_waits(int clock) { return clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC; }
 

@@ -71,7 +71,7 @@ static long futex(const unsigned *word, int operation, unsigned value, const str
   if (!waits && command != FUTEX_WAKE && command != FUTEX_WAKE_BITSET)
     __lazytso_refuse("of the futex operations, only FUTEX_WAIT, FUTEX_WAKE and their bitset forms are modelled");
   if (command == FUTEX_WAIT || command == FUTEX_WAKE) bits = EVERY_BIT;
-  if (waits && timeout && (timeout->seconds < 0 || !is_normalised(timeout))) return with_errno(EINVAL);
+  if (waits && timeout && !is_duration(timeout)) return with_errno(EINVAL);
   if ((operation & FUTEX_REALTIME) && command != FUTEX_WAIT_BITSET) return with_errno(ENOSYS);
   if (!bits || (uint64_t)word % 4) return with_errno(EINVAL);
   if (waits) return with_errno(futex_wait(word, operation, value, bits, timeout != NULL));

@@ -21,6 +21,8 @@ int __lazytso_uses(const char *names);
 int __lazytso_has_mutex_kinds(void);
 /* Whether the program looks at what the call returns. */
 int __lazytso_result_is_used(void);
+/* Whether the call is made by the headers of libstdc++. */
+int __lazytso_is_called_by_std(void);
 /* Whether the value is a constant. */
 int __lazytso_is_constant(long value);
 /* The call's argument, fixed or variadic, with zeros above its width. `index` is a constant and counts

@@ -52,20 +52,20 @@ size_t strnlen(const char *text, size_t most) { return bounded_length(text, most
 
 static int lower_case(int c) { return (unsigned)c - 'A' < 26 ? c + 32 : c; }
 
-static int compare_texts(const unsigned char *a, const unsigned char *b, size_t most, int ignores_case) {
-  for (size_t at = 0;; at++) {
-    if (most != -1 && at == most) return 0;
-    int left = a[at], right = b[at];
-    if (ignores_case) left = lower_case(left), right = lower_case(right);
-    if (!left | !right) return left - right;
-    if (left != right) return left - right;
-  }
-}
+/* Each end has a test of its own, so that the loop is unrolled along a literal, and only then. */
+#define COMPARE_TEXTS(goes_on, folded) \
+  for (size_t at = 0; goes_on; at++) { \
+    int left = folded(a[at]), right = folded(b[at]); \
+    if (!left) return -right; \
+    if (!right) return left; \
+    if (left != right) return left - right; \
+  } \
+  return 0
 
-int strcmp(const void *a, const void *b) { return compare_texts(a, b, -1, 0); }
-int strncmp(const void *a, const void *b, size_t most) { return compare_texts(a, b, most, 0); }
-int strcasecmp(const void *a, const void *b) { return compare_texts(a, b, -1, 1); }
-int strncasecmp(const void *a, const void *b, size_t most) { return compare_texts(a, b, most, 1); }
+int strcmp(const unsigned char *a, const unsigned char *b) { COMPARE_TEXTS(, ); }
+int strncmp(const unsigned char *a, const unsigned char *b, size_t most) { COMPARE_TEXTS(at < most, ); }
+int strcasecmp(const unsigned char *a, const unsigned char *b) { COMPARE_TEXTS(, lower_case); }
+int strncasecmp(const unsigned char *a, const unsigned char *b, size_t most) { COMPARE_TEXTS(at < most, lower_case); }
 
 /* Returns the end of the copy. */
 static char *copy_text(char *to, const char *from) {
@@ -102,7 +102,7 @@ static char *find_character(const char *text, char wanted, int takes_last) {
   for (const char *found = NULL;; text++) {
     char c = *text;
     if (c == wanted) found = text;
-    if (!c || (c == wanted && !takes_last)) return (char *)found;
+    if (!c | ((c == wanted) & !takes_last)) return (char *)found;
   }
 }
 
@@ -119,7 +119,7 @@ size_t strspn(const char *text, const char *set) { return span(text, set, 1); }
 size_t strcspn(const char *text, const char *set) { return span(text, set, 0); }
 
 char *strstr(const char *text, const char *part) {
-  for (size_t length = length_of(part); compare_texts((void *)text, (void *)part, length, 0); text++)
+  for (size_t length = length_of(part); strncmp((void *)text, (void *)part, length); text++)
     if (!*text) return NULL;
   return (char *)text;
 }

@@ -25,9 +25,7 @@ NO_EFFECT(pthread_yield)
 NO_EFFECT(sleep)
 NO_EFFECT(usleep)
 
-static int check_duration(const struct timespec *time) {
-  return time->seconds >= 0 && is_normalised(time) ? 0 : EINVAL;
-}
+static int check_duration(const struct timespec *time) { return is_duration(time) ? 0 : EINVAL; }
 
 int nanosleep(const struct timespec *time, struct timespec *left) { return with_errno(check_duration(time)); }
 int clock_nanosleep(int clock, int flags, const struct timespec *time, void *left) { return check_duration(time); }
@@ -57,7 +55,7 @@ int select(int count, void *readable, void *writable, void *failed, long *timeou
 static long any_seconds(void) { return (unsigned)__lazytso_any(); }
 
 static long any_below(unsigned limit) {
-  unsigned value = __lazytso_any();
+  uint64_t value = __lazytso_any();
   return value < limit ? value : 0;
 }
 

@@ -11,6 +11,9 @@ use crate::read::c::ir::{Origin, SymbolId, Type};
 use crate::read::c::objects::FunctionId;
 use crate::read::c::uses::{first_own_callee, origin};
 
+/// How the mangled names of libstdc++'s functions start. The last is for its `static` wrappers of pthreads.
+const STD_PREFIXES: [&str; 4] = ["_ZNSt", "_ZNKSt", "_ZSt", "_ZL"];
+
 impl<'a> Lowerer<'_, 'a> {
     /// `name` is what follows `__lazytso_`.
     pub(super) fn for_library(&mut self, name: &str, given: &[Given]) -> Option<Value> {
@@ -21,6 +24,11 @@ impl<'a> Lowerer<'_, 'a> {
             ("uses", _) => truth(self.text_argument(given, 0)?.split(' ').any(|name| self.world.survey.uses(name))),
             ("has_mutex_kinds", _) => truth(self.world.survey.has_mutex_kinds),
             ("result_is_used", _) => truth(self.library_call()?.result_is_used),
+            ("is_called_by_std", _) => {
+                let caller = self.frames.iter().rfind(|frame| frame.origin != Origin::Library)?;
+                let name = &self.module.symbol(caller.function).name;
+                truth(caller.origin == Origin::System && STD_PREFIXES.iter().any(|prefix| name.starts_with(prefix)))
+            }
             ("is_constant", [value]) => truth(value.as_const().is_some()),
             ("call_argument", [index]) => {
                 let argument = self.library_call()?.arguments.get(index.as_const()? as usize).cloned();
