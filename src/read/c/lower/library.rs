@@ -11,8 +11,10 @@ use crate::read::c::ir::{Origin, SymbolId, Type};
 use crate::read::c::objects::FunctionId;
 use crate::read::c::uses::{first_own_callee, origin};
 
-/// How the mangled names of libstdc++'s functions start. The last is for its `static` wrappers of pthreads.
-const STD_PREFIXES: [&str; 4] = ["_ZNSt", "_ZNKSt", "_ZSt", "_ZL"];
+/// Whether the mangled name is in `std`, or is one of libstdc++'s wrappers of pthreads.
+fn is_in_std(name: &str) -> bool {
+    ["_ZNSt", "_ZNKSt", "_ZSt"].iter().any(|prefix| name.starts_with(prefix)) || name.contains("__gthread_")
+}
 
 impl<'a> Lowerer<'_, 'a> {
     /// `name` is what follows `__lazytso_`.
@@ -26,8 +28,7 @@ impl<'a> Lowerer<'_, 'a> {
             ("result_is_used", _) => truth(self.library_call()?.result_is_used),
             ("is_called_by_std", _) => {
                 let caller = self.frames.iter().rfind(|frame| frame.origin != Origin::Library)?;
-                let name = &self.module.symbol(caller.function).name;
-                truth(caller.origin == Origin::System && STD_PREFIXES.iter().any(|prefix| name.starts_with(prefix)))
+                truth(caller.origin == Origin::System && is_in_std(&self.module.symbol(caller.function).name))
             }
             ("is_constant", [value]) => truth(value.as_const().is_some()),
             ("call_argument", [index]) => {

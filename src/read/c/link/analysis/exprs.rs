@@ -98,6 +98,14 @@ impl Analysis<'_> {
                 Expr::Reg(reg) if register(state, reg).hull().fits(*ty) => reg,
                 _ => return true,
             },
+            // As in `nanoseconds + delay < 1000000000`.
+            Expr::Binary(BinOp::Add, inner, added) if matches!(op, BinOp::Lt | BinOp::Le) => {
+                let (Some(added), Some(limit)) = (added.as_const(), other.as_const()) else { return true };
+                let words = self.eval(state, inner).hull();
+                let wraps = [words.lo(), words.hi()].iter().any(|end| end.checked_add(added).is_none());
+                let limit = limit.checked_sub(added).filter(|_| !wraps);
+                return limit.is_none_or(|limit| self.narrow_operand(state, inner, op, &Expr::Const(limit), is_left));
+            }
             _ => return true,
         };
         let (Value::Parts(parts), other) = (register(state, reg), self.eval(state, other)) else { return true };
