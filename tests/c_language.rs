@@ -49,3 +49,29 @@ fn marked_lines_fail_or_are_refused() {
 fn negated_assertions_fail() {
     try_negated_assertions("tests/c");
 }
+
+#[test]
+fn inlining_without_end_is_stopped_by_a_limit() {
+    let doubled: String =
+        (1..=40).map(|level| format!("void f{level}(void) {{ f{0}(); f{0}(); }}\n", level - 1)).collect();
+    let scratch = Scratch::with("a.c", format!("void f0(void) {{}}\n{doubled}int main(void) {{ f40(); assert(0); }}"));
+    let timed = scratch.run(["--timeout", "1", "--max-size", "4000000000", "a.c"]);
+    assert!(timed.code == 3 && timed.stdout.contains("--timeout"), "{timed:?}");
+    let sized = scratch.run(["--max-size", "1000", "a.c"]);
+    assert!(sized.code == 2 && sized.stderr.contains("--max-size"), "{sized:?}");
+}
+
+#[test]
+fn a_counted_loop_in_a_system_header_is_not_cut_by_the_bound() {
+    let list = "static inline void *list(void) {
+        void **head = 0;
+        for (int i = 0; i < 5; i++) { void **node = malloc(8); *node = head; head = node; }
+        return head;
+    }";
+    let main = "int main(void) { void ***head = list(); assert(*head != (void *)head && **head != *head); }";
+    let scratch = Scratch::with("a.c", format!("#include <stdlib.h>\n#include <list.h>\n{main}"));
+    scratch.write("list.h", list);
+    let verdict =
+        |flag: &str| scratch.run(["--json", "--no-prove", "--unroll", "1", flag, "a.c"]).json()["verdict"].clone();
+    assert_eq!([verdict("--cflag=-isystem."), verdict("-I.")], ["unreachable", "bounded"]);
+}

@@ -152,6 +152,7 @@ impl<'a> Lowerer<'_, 'a> {
             body,
             plan,
             key: key_within(self.key(), function),
+            rounds: Key(0),
             arguments,
             result_is_used,
             called_at: self.position(),

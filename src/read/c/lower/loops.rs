@@ -44,7 +44,9 @@ impl Lowerer<'_, '_> {
         let frame = self.frame();
         let (head, key) = (frame.plan.order[part.start], key_within(frame.key, ("loop", part.start)));
         if frame.origin != Origin::User && self.side_entry(&part).is_none() && frame.plan.is_closed(&part) {
+            let outer = frame.rounds;
             self.unroll(&part, key);
+            self.frame_mut().rounds = outer;
         }
         if !self.frame().arrivals.contains_key(&head) && self.side_entry(&part).is_none() {
             return;
@@ -187,7 +189,9 @@ impl Lowerer<'_, '_> {
         }
         let (start, head) = (self.checkpoint(), self.frame().plan.order[part.start]);
         let rounds = if self.frame().origin == Origin::Library { ROUNDS_IN_LIBRARY } else { ROUNDS_IN_HEADER };
-        for _ in 0..=rounds {
+        let outer = self.frame().rounds;
+        for round in 0..=rounds {
+            self.frame_mut().rounds = key_within(outer, round);
             if !self.frame().arrivals.contains_key(&head) || self.failure.is_some() {
                 return;
             }

@@ -98,6 +98,8 @@ struct Frame<'a> {
     body: &'a Body,
     plan: Rc<plan::Plan>,
     key: Key,
+    /// Names the round of each loop that is being unrolled.
+    rounds: Key,
     arguments: Vec<call::Given>,
     result_is_used: bool,
     /// The position of the call.
@@ -173,6 +175,6 @@ impl<'a> Lowerer<'_, 'a> {
     /// Of the instruction that is being lowered.
     fn key(&self) -> Key {
         let thread = Key(self.start.function.map_or(0, |function| u64::from(function.0) + 1));
-        self.frames.last().map_or(thread, |frame| key_within(frame.key, frame.at))
+        self.frames.last().map_or(thread, |frame| key_within(frame.key, (frame.rounds, frame.at)))
     }
 }
