@@ -5,6 +5,8 @@
 
 pub mod samples;
 
+pub mod verdicts;
+
 use serde_json::Value;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};

@@ -1,0 +1,167 @@
+//! Use after free, bad frees, dead locals, reuse of blocks, and what all that costs.
+
+mod common;
+
+use common::verdicts::{accesses, holds_unless_broken, scratch, verdict};
+
+/// `BROKEN` chooses the first of two pieces of code.
+fn either(text: &str) -> String {
+    format!("#ifdef BROKEN\n#define OR(a, b) a\n#else\n#define OR(a, b) b\n#endif\n#line 1\n{text}")
+}
+
+#[test]
+fn a_freed_block_cannot_be_used() {
+    for used in
+        ["assert(*p == 1)", "*p = 2", "__sync_fetch_and_add(p, 1)", "memset(p, 0, 4)", "pthread_mutex_lock((void *)p)"]
+    {
+        let text = format!(
+            "int main(void) {{ int *p = calloc(1, 64); p[0] = {}; OR(free(p), ); {used}; OR(, free(p)); assert(p); }}",
+            u8::from(used.starts_with("assert"))
+        );
+        holds_unless_broken(&either(&text), "use-after-free: use after free of calloc@1");
+    }
+}
+
+#[test]
+fn only_the_start_of_a_live_block_can_be_freed() {
+    for bad in ["free(p)", "free(p + 1)", "free(&local)", "free(&global)", "free(unset)", "p = realloc(p, 8)"] {
+        let text = format!(
+            "int global; int main(void) {{ int local, *unset, *p = malloc(8); free(0); free(p); OR({bad}, ); assert(p); }}"
+        );
+        holds_unless_broken(&either(&text), "bad-free");
+    }
+}
+
+#[test]
+fn realloc_keeps_the_content_and_ends_the_old_block() {
+    let text = "int main(void) { int *p = malloc(8); p[1] = 5; int *q = realloc(p, 64); q[15] = 1; assert(OR(p, q)[1] == 5); }";
+    holds_unless_broken(&either(text), "use-after-free");
+}
+
+#[test]
+fn a_local_dies_with_its_block_or_function() {
+    for text in [
+        "int main(void) { int outer = 1, *p; { int inner = 1; p = OR(&inner, &outer); } assert(*p == 1); }",
+        "int *f(int x) { static int y = 1; return OR(&x, &y); } int main(void) { assert(*f(1) == 1); }",
+        "int *f(int n) { static int y = 1; int *p = alloca(n); *p = 1; return OR(p, &y); } int main(void) { assert(*f(4) == 1); }",
+        "int main(void) { int n = 2, y = 1, *p; { int v[n]; v[1] = 1; p = OR(&v[1], &y); } assert(*p == 1); }",
+    ] {
+        holds_unless_broken(&either(text), "use-after-free");
+    }
+}
+
+#[test]
+fn locals_and_thread_locals_die_with_their_thread() {
+    for (storage, end) in [("", "return p"), ("", "pthread_exit(p)"), ("static _Thread_local", "return p")] {
+        let text = format!(
+            "int lasting = 1; void *run(void *p) {{ {storage} int own = 1; p = OR(&own, &lasting); {end}; }}
+             int main(void) {{ pthread_t t; void *p; pthread_create(&t, 0, run, 0); pthread_join(t, &p); assert(*(int *)p == 1); }}"
+        );
+        holds_unless_broken(&either(&text), "use-after-free");
+    }
+}
+
+#[test]
+fn the_outermost_locals_of_main_outlive_its_return() {
+    let text = "void *run(void *p) { assert(*(int *)p == 1); return 0; }
+        int main(void) { pthread_t t; int outer = 1; { int inner = 1; pthread_create(&t, 0, run, OR(&inner, &outer)); } }";
+    holds_unless_broken(&either(text), "use-after-free");
+}
+
+#[test]
+fn a_local_that_is_declared_anew_has_no_value() {
+    let text = "void *run(void *p) { assert(*(int *)p == 5); return 0; }
+        int main(void) { for (int i = 0; i < 2; i++) {
+          int cell; pthread_t t; if (OR(i == 0, 1)) cell = 5; pthread_create(&t, 0, run, &cell); pthread_join(t, 0); } }";
+    holds_unless_broken(&either(text), "assertion");
+}
+
+#[test]
+fn a_freed_block_comes_back_within_its_size_class() {
+    let text = "int main(void) { void *p = malloc(8); uintptr_t old = (uintptr_t)p; free(p);
+        assert((uintptr_t)malloc(OR(24, 25)) != old); }";
+    holds_unless_broken(&either(text), "assertion");
+}
+
+#[test]
+fn a_reused_block_has_its_new_size_and_no_value() {
+    let start = "int main(void) { long *p = malloc(24); uintptr_t old = (uintptr_t)p; *p = p[2] = 7; free(p);";
+    let text =
+        format!("{start} p = OR(malloc(8), calloc(1, 8)); if ((uintptr_t)p == old) assert(*p == 7 || *p == 0); }}");
+    holds_unless_broken(&either(&text), "assertion");
+    let text = format!("{start} p = malloc(OR(8, 24)); if ((uintptr_t)p == old) p[2] = 1; assert(p); }}");
+    holds_unless_broken(&either(&text), "bad-pointer");
+}
+
+#[test]
+fn two_threads_never_get_one_block() {
+    let text = "uintptr_t got[2]; void *take(void *slot) { void *p = malloc(8); *(uintptr_t *)slot = (uintptr_t)p; OR(free(p), ); return 0; }
+        int main(void) { pthread_t t; void *p = malloc(8); uintptr_t old = (uintptr_t)p; pthread_create(&t, 0, take, got);
+          free(p); take(got + 1); pthread_join(t, 0); assert(got[0] != old || got[1] != old); }";
+    holds_unless_broken(&either(text), "assertion");
+}
+
+#[test]
+fn neither_free_nor_reuse_is_a_fence() {
+    let text = "volatile int x, y; int seen;
+        void *other(void *p) { y = 1; __sync_synchronize(); seen = x; return 0; }
+        int main(void) { pthread_t t; void *p = malloc(8); uintptr_t old = (uintptr_t)p; pthread_create(&t, 0, other, 0);
+          x = 1; free(p); p = malloc(8); OR(, __sync_synchronize()); int own = y;
+          pthread_join(t, 0); assert(own || seen || (uintptr_t)p != old); }";
+    holds_unless_broken(&either(text), "assertion");
+}
+
+#[test]
+fn endless_allocation_is_proved_only_while_few_blocks_are_alive() {
+    let text = "int *_Atomic box; void *swap(void *unused) { for (;;) {
+          int *p = malloc(4); *p = 7; p = __c11_atomic_exchange(&box, p, 5); if (p) assert(*p == 7); free(p); OR(free(p), ); } }
+        int main(void) { swap(0); }";
+    holds_unless_broken(&either(text), "bad-free");
+    let text = "struct node { struct node *next; } *top;
+        int main(void) { for (;;) { struct node *n = malloc(8); n->next = top; top = n; assert(n->next != n); } }";
+    assert_eq!(verdict(text, &["--unroll", "3"]), "bounded");
+}
+
+#[test]
+fn a_pointer_in_disguise_still_dangles() {
+    // The second round would have to reuse the only block, and so bring the pointer back to life.
+    let text = "volatile uintptr_t hidden; int main(void) { for (;;) { int *p = malloc(4); *p = 1;
+        if (hidden) assert(*(int *)(hidden << 4) == 1); hidden = (uintptr_t)p >> 4; free(p); } }";
+    assert_ne!(verdict(text, &["--unroll", "0"]), "proved");
+    assert!(verdict(text, &[]).starts_with("use-after-free"));
+}
+
+#[test]
+fn the_report_names_where_the_block_was_made_and_freed() {
+    let run = scratch("int main(void) {\nint *p = malloc(4);\n\nfree(p);\n\nreturn *p;\n}").run(["test.c"]);
+    assert_eq!(run.code, 10, "{run:?}");
+    for (what, line) in [("malloc", 2), ("free", 4), ("use after free", 6)] {
+        let is_told = |text: &str| {
+            text.contains(what) && [format!("line {line}"), format!(":{line}")].iter().any(|at| text.contains(at))
+        };
+        assert!(run.stdout.lines().any(is_told), "{what}: {}", run.stdout);
+    }
+}
+
+#[test]
+fn what_is_freed_after_the_joins_has_no_life_cell() {
+    let text = "int size; void *add(void *p) { __sync_fetch_and_add((int *)p + size - 1, 1); return 0; }
+        int main(void) { size = 3; int *p = calloc(size, 4); pthread_t t[3];
+          for (int i = 0; i < size; i++) pthread_create(&t[i], 0, add, p);
+          for (int i = 0; i < size; i++) pthread_join(t[i], 0);
+          assert(p[2] == 3); free(p); }";
+    assert_eq!(verdict(text, &[]), "proved");
+    let accesses = accesses(text);
+    assert!(accesses.iter().any(|access| access.contains("calloc@2")), "{accesses:?}");
+    assert!(
+        !accesses.iter().any(|access| ["life", "size", "t["].iter().any(|cell| access.contains(cell))),
+        "{accesses:?}"
+    );
+}
+
+#[test]
+fn a_loop_that_the_analysis_counts_is_still_bounded() {
+    let text = "int x; int main(void) { for (int i = 0; i < 10; i++) x++; assert(x == 10); }";
+    assert_eq!(verdict(text, &["--unroll", "3", "--no-prove"]), "bounded");
+    assert_eq!(verdict(text, &["--unroll", "10", "--no-prove"]), "proved");
+}
