@@ -59,7 +59,8 @@ pub struct Callee {
     pub key: Key,
     /// The same for all inlined copies of the call, in all threads.
     pub instruction: Key,
-    /// The functions that the branch has a way for.
+    /// The functions that the branch has a way for. If there are none, the step leads to what follows
+    /// the call, and is passed only in an attempt that is given up.
     pub offered: Vec<FunctionId>,
 }
 

@@ -196,6 +196,10 @@ impl<'a> Cells<'a> {
         Cell { name: self.name(address, size).0, initial: initial.map(|word| ty.wrap(word)), ty }
     }
 
+    pub fn life_cells(&self) -> BTreeSet<Word> {
+        self.cells.keys().copied().filter(|address| address % REGION == header::LIFE).collect()
+    }
+
     /// The shared cells, and some that are never accessed, so that a trace can name a pointer to them.
     pub fn into_memory(self) -> BTreeMap<Word, Cell> {
         let shared = self.cells.iter().filter(|(_, usage)| !usage.is_private);

@@ -111,6 +111,9 @@ pub fn program<L: Lowering>(setting: Setting<'_>, mut new_lowering: impl FnMut()
     expand::keep_visible_blocks(&mut threads, &findings.objects, |id| {
         !findings.pools.disguised.contains(&id) && !cells.disguised.contains(&id)
     });
-    let memory = cells.into_memory();
-    Ok((Program { threads, memory, goal: Goal::Error, hangs: setting.hangs, ..Program::default() }, lowering))
+    let (life_cells, memory) = (cells.life_cells(), cells.into_memory());
+    Ok((
+        Program { threads, memory, life_cells, goal: Goal::Error, hangs: setting.hangs, ..Program::default() },
+        lowering,
+    ))
 }

@@ -84,13 +84,22 @@ impl<'a> Lowerer<'_, 'a> {
         let is_running = |id: FunctionId| self.frames.iter().any(|frame| frame.function == SymbolId(id.index()));
         let offered = self.start.callees(key, instruction, is_running);
         let callee = draft::Callee { pointer: pointer.clone(), key, instruction, offered: offered.clone() };
+        let invalid = "call through a null or invalid function pointer";
+        if offered.is_empty() {
+            // The linker goes past the step only to look for further calls, and then starts again.
+            let before = self.here;
+            self.fail(FaultKind::BadPointer, invalid);
+            self.here = before;
+            self.emit(Step::Callee(callee), Label::Hidden);
+            return zero(returns);
+        }
         self.emit(Step::Callee(callee), Label::Hidden);
         for function in offered.into_iter().map(|id| SymbolId(id.index())) {
             let address = self.address_of(function);
             let is_this = self.op(BinOp::Eq, pointer, &address);
             paths.extend(self.aside(&is_this, |lowerer| lower(lowerer, function)));
         }
-        self.fail(FaultKind::BadPointer, "call through a null or invalid function pointer");
+        self.fail(FaultKind::BadPointer, invalid);
         self.merge(paths, &word_widths(returns))
     }
 

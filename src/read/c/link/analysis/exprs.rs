@@ -110,8 +110,11 @@ impl Analysis<'_> {
         };
         let (Value::Parts(parts), other) = (register(state, reg), self.eval(state, other)) else { return true };
         // A word from nowhere that is found equal to a pointer is that pointer.
-        if op == BinOp::Eq && let [Part { origin: None, words }] = parts[..] {
-            let equal = other.parts(&self.objects).filter_map(|part| Some(Part { words: words.meet(part.words)?, ..part }));
+        if op == BinOp::Eq
+            && let [Part { origin: None, words }] = parts[..]
+        {
+            let equal =
+                other.parts(&self.objects).filter_map(|part| Some(Part { words: words.meet(part.words)?, ..part }));
             return self.keep(state, reg, equal.collect());
         }
         // A number that were bounded by addresses would be taken for a pointer.

@@ -30,6 +30,7 @@ use state::{State, Threads, bit};
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 use walk::Ordered;
 
 /// Names a thread by the steps that led to it, and is the same in each attempt.
@@ -106,6 +107,8 @@ struct Analysis<'a> {
     size: usize,
     /// Whether there is a new lesson.
     outdated: bool,
+    /// The time spent on lowering, for the log.
+    lowering: Duration,
 }
 
 /// `None` if it has added to the lessons, and must be tried again with a new lowering.
@@ -114,7 +117,7 @@ pub fn analyse(
     lowering: &mut impl Lowering,
     lessons: &mut Lessons,
 ) -> Result<Option<Findings>, Halt> {
-    let mut objects = Objects::default();
+    let (mut objects, began) = (Objects::default(), Instant::now());
     let control =
         objects.add(Object { role: Role::Thread, zeroed: true, ..Object::new("main".into(), control::SIZE, 64) });
     let threads = vec![Runner { control, start: Some(State::default()), is_stale: true, ..Runner::default() }];
@@ -131,13 +134,15 @@ pub fn analyse(
         work: 0,
         size: 0,
         outdated: false,
+        lowering: Duration::ZERO,
     };
     while let Some(thread) = analysis.next_stale() {
         analysis.thread = thread;
         analysis.pass(lowering)?;
     }
     analysis.learn();
-    log::debug!("{} passes over {} threads, {} steps", analysis.passes, analysis.threads.len(), analysis.size);
+    let Analysis { passes, size, lowering, .. } = analysis;
+    log::debug!("{size} steps lowered in {lowering:.1?}, and {passes} passes in {:.1?}", began.elapsed() - lowering);
     let contended = analysis.contended();
     let Analysis { objects, threads, pools, outdated, .. } = analysis;
     Ok((!outdated).then_some(Findings { objects, threads, pools, contended }))
@@ -174,8 +179,10 @@ impl Analysis<'_> {
         let (Runner { control, function, path, .. }, limits) = (&self.threads[self.thread], self.setting.limits);
         let (by_key, by_instruction) = (self.lessons.by_key.entry(*path).or_default(), &self.lessons.by_instruction);
         let start = Start { control: *control, function: *function, number: self.thread + 1, by_key, by_instruction };
+        let began = Instant::now();
         let draft = sections::flatten(lowering.thread(&mut self.objects, &start)?);
         self.size += draft.edges.len();
+        self.lowering += began.elapsed();
         Ordered::new(draft, limits.nesting)
             .ok_or_else(|| self.setting.refusal(format!("loops are {}", limits.too_deep())))
     }
@@ -188,13 +195,16 @@ impl Analysis<'_> {
                     continue;
                 };
                 let known = self.lessons.by_key.entry(runner.path).or_default().entry(callee.key).or_default();
-                for id in pointer.origins(&self.objects).filter(|&id| pointer.contains(self.objects.address(id))) {
-                    if let Role::Function(function) = self.objects[id].role {
-                        self.outdated |= known.insert(function) && !callee.offered.contains(&function);
-                        self.lessons.by_instruction.entry(callee.instruction).or_default().insert(function);
-                    }
+                for function in steps::functions(pointer, &self.objects) {
+                    known.insert(function);
+                    self.lessons.by_instruction.entry(callee.instruction).or_default().insert(function);
+                    self.outdated |= !callee.offered.contains(&function);
                 }
             }
+        }
+        // Loops may have looked endless for want of the calls that were missing.
+        if self.outdated {
+            return;
         }
         for (&(thread, _), site) in &self.pools.sites {
             if site.cut_at.is_some_and(|size| size < site.items.len()) {

@@ -10,7 +10,7 @@ use crate::program::halt::Halt;
 use crate::program::{Command, Expr, RegId, Word};
 use crate::read::c::draft::{Access, Direction, Edge, Step, Storage};
 use crate::read::c::link::header;
-use crate::read::c::objects::{ObjectId, Objects};
+use crate::read::c::objects::{FunctionId, ObjectId, Objects, Role};
 
 /// What holds of a step each time that it is tried.
 #[derive(Default)]
@@ -48,6 +48,14 @@ impl Fact {
         self.dead.sort_unstable();
         self.dead.dedup();
     }
+}
+
+/// Those that the pointer may point to.
+pub fn functions<'a>(pointer: &'a Value, objects: &'a Objects) -> impl Iterator<Item = FunctionId> + 'a {
+    pointer.origins(objects).filter_map(|id| match objects[id].role {
+        Role::Function(function) if pointer.contains(objects.address(id)) => Some(function),
+        _ => None,
+    })
 }
 
 fn assign(state: &mut State, reg: RegId, value: Option<Value>, fact: &mut Fact) {
@@ -103,7 +111,11 @@ impl Analysis<'_> {
             }
             Step::Launch(handle) => self.launch(handle, state),
             Step::Joined(handle) => self.joined(handle, state),
-            Step::Callee(callee) => fact.address = Some(self.eval(state, &callee.pointer)),
+            Step::Callee(callee) => {
+                let pointer = self.eval(state, &callee.pointer);
+                fact.passes = !callee.offered.is_empty() || functions(&pointer, &self.objects).next().is_some();
+                fact.address = Some(pointer);
+            }
         }
         let passes = fact.passes;
         match &mut self.threads[self.thread].facts[index] {
