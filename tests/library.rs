@@ -26,8 +26,8 @@ impl Case {
     }
 
     fn assert_checked(&self, file: &Path) {
-        let standard = if is_cpp(file) { "--cflag=-std=c++20" } else { "--cflag=-std=gnu17" };
-        let fixed = ["--json", standard, file.to_str().unwrap()];
+        let standard = format!("--cflag={}", standard(file));
+        let fixed = ["--json", &standard, file.to_str().unwrap()];
         let run = run(fixed.into_iter().chain(self.flags.iter().map(String::as_str)));
         let result = run.json();
         let holds = match self.outcome.as_str() {
@@ -39,13 +39,15 @@ impl Case {
     }
 
     fn assert_passes_natively(&self, file: &Path) {
-        let [compiler, standard] = if is_cpp(file) { ["c++", "-std=c++20"] } else { ["cc", "-std=gnu17"] };
+        let compiler = if is_cpp(file) { "c++" } else { "cc" };
         if !has_tool(compiler) {
             return;
         }
         let scratch = Scratch::new();
         let mut build = Command::new(compiler);
-        build.args([standard, "-w", "-fno-builtin", "-pthread", &self.flags[0], "-o"]).arg(scratch.path("native"));
+        build
+            .args([standard(file), "-w", "-fno-builtin", "-pthread", &self.flags[0], "-o"])
+            .arg(scratch.path("native"));
         for command in [build.arg(file), &mut Command::new(scratch.path("native"))] {
             let run = Run::from(command.output().unwrap());
             assert_eq!(run.code, 0, "{} {:?}: {run:?}", file.display(), self.flags);
@@ -55,6 +57,15 @@ impl Case {
 
 fn is_cpp(file: &Path) -> bool {
     file.extension().is_some_and(|extension| extension == "cpp")
+}
+
+/// The headers of C++20 are slow to compile, so only what needs them gets them.
+fn standard(file: &Path) -> &'static str {
+    match is_cpp(file) {
+        true if file.ends_with("waiting.cpp") => "-std=c++20",
+        true => "-std=c++17",
+        false => "-std=gnu17",
+    }
 }
 
 fn assert_cases(name: &str) {
@@ -95,10 +106,17 @@ fn a_harness_for_genmc_is_checked() {
     let harness = "#include <assert.h>\n#include <genmc.h>\n#include <stdatomic.h>\natomic_int n;\n\
         void *add(void *result) { __VERIFIER_final_write(STEP); return result; }\nint main() {\n\
         __VERIFIER_thread_t a = __VERIFIER_spawn(add, &n), b = __VERIFIER_spawn_symmetric(add, 0, a);\n\
-        for (__VERIFIER_loop_begin(); __VERIFIER_spin_start(), !__VERIFIER_speculative_read(n);) __VERIFIER_spin_end(0);\n\
+        for (__VERIFIER_loop_begin(); __VERIFIER_spin_start(), !__VERIFIER_speculative_read(atomic_load(&n));)\n\
+        __VERIFIER_spin_end(0);\n\
         __VERIFIER_join_symmetric(b);\nassert(__VERIFIER_join(a) == &n && n == 2);\n}\n";
     let scratch = Scratch::with("harness.c", harness);
     assert_eq!(["-DSTEP=n++", "-DSTEP=n=n+1"].map(|step| scratch.run([step, "harness.c"]).code), [0, 10]);
+}
+
+#[test]
+fn a_sleeping_thread_is_reported_with_what_sent_it_to_sleep() {
+    let report = run(["--hangs", "-DCASE=4", "tests/library/futex.c"]).stdout;
+    assert!(report.contains("waits for ever in futex wait") && report.contains("it last read gate = 0"), "{report}");
 }
 
 fn assert_corpus(folder: &str, flags: &[&str]) {

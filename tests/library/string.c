@@ -22,6 +22,7 @@ int main(void) {
   long low = 0x0201, high = 0x0102;
   assert(memcmp(&low, &high, sizeof low) < 0 && memcmp(&high, &low, 4) > 0 && !memcmp(&low, &low, 3));
   assert(isdigit('7') && !isalpha('7') && isspace('\n') && (ispunct)('~') && toupper('q') == 'Q' && !isprint(-1));
+  assert((*__ctype_tolower_loc())['Z'] == 'z' && (*__ctype_toupper_loc())['{'] == '{' && (iscntrl)(127));
   assert(atoi(" -12x") == -12 && strtol("0x1fz", &end, 0) == 31 && *end == 'z' && strtoul("-1", 0, 8) == ULONG_MAX);
   assert(strtol("9223372036854775808", 0, 10) == LONG_MAX && errno == ERANGE && labs(low - high) == 255);
   struct pair pairs[] = {{3, 0}, {1, 1}, {3, 2}, {2, 3}}, two = {2}, four = {4};

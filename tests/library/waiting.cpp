@@ -1,9 +1,11 @@
 // The waits of C++20, and futures.
 #include <atomic>
 #include <cassert>
-#include <future>
 #include <latch>
 #include <thread>
+#if CASE == 3
+#include <future>
+#endif
 
 int main() {
   int message = 0;

@@ -68,6 +68,11 @@ impl Execution {
         // A library call is shown by one step, at the line of the call.
         let called = thread.transitions.iter().filter(|t| t.position == stuck.position && t.position.line != 0);
         stuck.call = called.filter_map(|t| if let Label::Text(call) = &t.label { Some(&**call) } else { None }).next();
+        // A set of sleepers means nothing to the user. What the program read before it went to sleep does.
+        if stuck.call.is_some_and(|call| ["cond", "cnd_", "futex", "barrier"].iter().any(|kind| call.contains(kind))) {
+            let is_shown = |index: &usize| is_own_load(index) && self.transition(*index).1.label != Label::Hidden;
+            last = (0..self.effects.len()).rfind(is_shown).map(|index| self.effects[index]);
+        }
         if let Some(Effect::Load { address, value, .. }) = last {
             stuck.read = Some(self.assignment(address, value));
         }

@@ -173,7 +173,23 @@ const void *__ctype_b_loc(void) { return &class_of; }
 
 #define CLASS(name, bit) int name(int c) { return character_classes[128 + c] & bit; }
 CLASS(isupper, UPPER) CLASS(islower, LOWER) CLASS(isalpha, ALPHA) CLASS(isdigit, DIGIT) CLASS(isxdigit, XDIGIT)
-CLASS(isspace, SPACE) CLASS(isprint, PRINT) CLASS(ispunct, PUNCT) CLASS(isalnum, ALNUM)
+CLASS(isspace, SPACE) CLASS(isprint, PRINT) CLASS(ispunct, PUNCT) CLASS(isalnum, ALNUM) CLASS(isgraph, GRAPH)
+CLASS(isblank, BLANK) CLASS(iscntrl, CONTROL)
 
 int tolower(int c) { return lower_case(c); }
 int toupper(int c) { return (unsigned)c - 'a' < 26 ? c - 32 : c; }
+
+/* Optimised code looks those two up as well. A negative `char` other than EOF stands for its byte. */
+#define CASED(c) ((c) < -1 ? (c) + 256 : (c) >= FIRST && (c) < FIRST + 26 ? (c) ^ 32 : (c))
+#define CASED_4(c) CASED(c), CASED(c + 1), CASED(c + 2), CASED(c + 3)
+#define CASED_16(c) CASED_4(c), CASED_4(c + 4), CASED_4(c + 8), CASED_4(c + 12)
+#define CASED_64(c) CASED_16(c), CASED_16(c + 16), CASED_16(c + 32), CASED_16(c + 48)
+#define CASE_TABLE(name, first) \
+  const void *name(void) { \
+    enum { FIRST = first }; \
+    static const int table[] = {CASED_64(-128), CASED_64(-64), CASED_64(0), CASED_64(64), CASED_64(128), CASED_64(192)}; \
+    static const int *const at_zero = table + 128; \
+    return &at_zero; \
+  }
+CASE_TABLE(__ctype_tolower_loc, 'A')
+CASE_TABLE(__ctype_toupper_loc, 'a')
