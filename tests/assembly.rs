@@ -24,6 +24,7 @@ const FORMS: &[(&str, &str, &str, &str)] = &[
     ("cmpxchg8b lock;cmpxchg8b lock;cmpxchg16b", "M", "q", ALL),
     ("movl", "M,%%eax;movl 4+M,%%edx;lock;cmpxchg8b M", "q", ALL),
     ("movq", "M,%%rax;movq %H[m],%%rdx;lock;cmpxchg16b M | %%rdx,%%rcx;movq %%rax,%%rbx;lock;cmpxchg16b M", "q", "sco"),
+    ("movq", "%%rbx,%%rax;movq %%rcx,%%rdx;lock;cmpxchg16b M", "q", ALL),
     ("shl@ shr@ sar@ rol@ ror@ rcl@ rcr@", "A | M", "bwlq", ALL),
     ("shl@ shr@", "%%cl,A | $5,M", "bw", "zsp"),
     ("shl@ shr@", "%%cl,A | $5,M", "lq", "zscp"),

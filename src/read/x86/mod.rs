@@ -17,6 +17,6 @@ mod syntax;
 
 pub use arithmetic::flags_read;
 pub use assemble::Form;
-pub use builder::{Access, Builder, Code, Context, Jump, part_of};
+pub use builder::{Builder, Code, Context, part_of};
 pub use register::{Arch, Flag, Register, Whole};
 pub use syntax::{Address, Check, Instruction, Operand, Operation, Operator, Value, fits};
