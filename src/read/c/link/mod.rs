@@ -75,8 +75,10 @@ mod header {
     pub const SIZE: Word = 8;
     /// Of a thread.
     pub const ARGUMENT: Word = 16;
-    /// No cell: the analysis keeps here what is stored at offsets that it does not tell apart.
-    pub const ANYWHERE: Word = 24;
+    /// No cell: the analysis notes here whether other threads may know of the object.
+    pub const ESCAPED: Word = 24;
+    /// No cell: it keeps here what is stored at offsets that it does not tell apart.
+    pub const ANYWHERE: Word = 32;
 
     pub const ALIVE: Word = 0;
     pub const DEAD: Word = 1;

@@ -5,6 +5,7 @@
 //! errors in embedded real-time parallel C programs").
 
 use super::Analysis;
+use super::escape::Maker;
 use super::reach::Reach;
 use super::state::{Company, State, Threads, bit};
 use super::value::Value;
@@ -34,8 +35,9 @@ struct Shared {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Uses {
-    readers: Threads,
+pub struct Uses {
+    pub readers: Threads,
+    pub maker: Option<Maker>,
     is_smeared: bool,
     is_mortal: bool,
 }
@@ -45,11 +47,21 @@ struct Stored {
     thread: usize,
     company: Company,
     lane: Lane,
+    /// Whether it was there before any other thread could know of the object.
+    is_settled: bool,
     value: Growing,
+}
+
+impl Stored {
+    /// With a step of a thread that may see it.
+    fn races_with(&self, company: Company) -> bool {
+        !self.is_settled && company.ended & bit(self.thread) == 0
+    }
 }
 
 /// The first bit and the number of bits.
 type Lane = (u32, u32);
+pub const WHOLE: Lane = (0, 64);
 
 /// A value that is widened if it grows in pass after pass.
 pub struct Growing {
@@ -82,14 +94,14 @@ pub struct Loaded {
 }
 
 impl Memory {
-    fn slot(&mut self, address: Word) -> usize {
+    pub fn slot(&mut self, address: Word) -> usize {
         *self.slots.entry(address).or_insert_with(|| {
             self.words.push(Shared { address, stores: Vec::new() });
             self.words.len() - 1
         })
     }
 
-    fn uses(&mut self, id: ObjectId) -> &mut Uses {
+    pub fn uses(&mut self, id: ObjectId) -> &mut Uses {
         if self.uses.len() <= id.index() {
             self.uses.resize(id.index() + 1, Uses::default());
         }
@@ -97,31 +109,40 @@ impl Memory {
     }
 
     /// Those of the object's data, and of what is stored anywhere in it.
-    fn slots_of(&self, id: ObjectId) -> impl Iterator<Item = (Word, usize)> {
+    pub fn slots_of(&self, id: ObjectId) -> impl Iterator<Item = (Word, usize)> {
         self.slots.range(id.region() + header::ANYWHERE..id.region() + REGION).map(|(&address, &slot)| (address, slot))
     }
 
-    /// `None` for the word that stands for anywhere in an object, which holds nothing at first.
-    pub fn first_value(&self, slot: usize, objects: &Objects) -> Option<Value> {
-        first_value(self.words[slot].address, objects)
+    pub fn find(&self, address: Word) -> Option<usize> {
+        self.slots.get(&address).copied()
     }
-}
 
-fn first_value(address: Word, objects: &Objects) -> Option<Value> {
-    let (id, start) = objects.locate(address)?;
-    match address - id.region() {
-        header::LIFE => return Some(Value::Const(header::ALIVE)),
-        header::ANYWHERE => return None,
-        _ => {}
+    pub fn maker(&self, id: ObjectId) -> Option<Maker> {
+        self.uses.get(id.index())?.maker
     }
-    let (mut ones, mut unknown) = (0, 0);
-    for (index, offset) in (start..start + 8).enumerate().filter(|&(_, offset)| offset >= 0) {
-        match objects[id].first_byte(offset as u64) {
-            Some(byte) => ones |= u64::from(byte) << (8 * index),
-            None => unknown |= 0xff << (8 * index),
+
+    pub fn first_in_slot(&self, slot: usize, objects: &Objects) -> Option<Value> {
+        self.first_value(self.words[slot].address, objects)
+    }
+
+    /// `None` for a word that holds nothing until it is stored to.
+    fn first_value(&self, address: Word, objects: &Objects) -> Option<Value> {
+        let (id, start) = objects.locate(address)?;
+        match address - id.region() {
+            header::LIFE => return Some(Value::Const(header::ALIVE)),
+            header::ESCAPED | header::ANYWHERE => return None,
+            _ if self.maker(id).is_some() => return None,
+            _ => {}
         }
+        let (mut ones, mut unknown) = (0, 0);
+        for (index, offset) in (start..start + 8).enumerate().filter(|&(_, offset)| offset >= 0) {
+            match objects[id].first_byte(offset as u64) {
+                Some(byte) => ones |= u64::from(byte) << (8 * index),
+                None => unknown |= 0xff << (8 * index),
+            }
+        }
+        Some(Value::number(Words::with_bits(ones, unknown)))
     }
-    Some(Value::number(Words::with_bits(ones, unknown)))
 }
 
 /// The words that an access lies in, its lane in each, and how many of its bits come before that.
@@ -147,12 +168,12 @@ impl Analysis<'_> {
             if addresses.count() > FEW_PLACES {
                 vague = self.all_words(state, id, &mut is_raced);
             } else {
-                values.extend(addresses.iter().map(|address| self.load_at(state, address, ty, &mut is_raced)));
+                values.extend(addresses.iter().filter_map(|address| self.load_at(state, address, ty, &mut is_raced)));
                 if self.memory.uses(id).is_smeared {
                     vague.extend(self.load_lane(
                         state,
                         id.region() + header::ANYWHERE,
-                        (0, 64),
+                        WHOLE,
                         IntType::WORD,
                         &mut is_raced,
                     ));
@@ -175,52 +196,55 @@ impl Analysis<'_> {
     fn all_words(&self, state: &State, id: ObjectId, is_raced: &mut bool) -> Vec<Value> {
         let start = self.objects.address(id);
         let preset = (start & -8..start + self.objects[id].bytes.len() as Word).step_by(8);
-        let pointers = preset.filter_map(|address| first_value(address, &self.objects));
+        let pointers = preset.filter_map(|address| self.memory.first_value(address, &self.objects));
         let mut words: Vec<Value> = pointers.filter(|value| value.origins(&self.objects).next().is_some()).collect();
         words.push(Value::number(Words::ALL));
         let stored = self.memory.slots_of(id);
-        words
-            .extend(stored.filter_map(|(address, _)| self.load_lane(state, address, (0, 64), IntType::WORD, is_raced)));
+        words.extend(stored.filter_map(|(address, _)| self.load_lane(state, address, WHOLE, IntType::WORD, is_raced)));
         words
     }
 
-    fn load_at(&self, state: &State, address: Word, ty: IntType, is_raced: &mut bool) -> Value {
+    fn load_at(&self, state: &State, address: Word, ty: IntType, is_raced: &mut bool) -> Option<Value> {
         let mut whole = Value::Const(0);
         for (word, lane, before) in lanes(address, ty.bits.into()) {
-            let is_all = lane.1 == u32::from(ty.bits);
-            let piece =
-                self.load_lane(state, word, lane, if is_all { ty } else { IntType::unsigned(lane.1 as u8) }, is_raced);
-            let piece = piece.unwrap_or_else(|| Value::number(Words::of_type(ty)));
-            if is_all {
-                return piece;
+            if lane.1 == u32::from(ty.bits) {
+                return self.load_lane(state, word, lane, ty, is_raced);
             }
+            let piece = self.load_lane(state, word, lane, IntType::unsigned(lane.1 as u8), is_raced)?;
             whole = whole.insert(before, lane.1, &piece, &self.objects);
         }
-        whole.wrapped(ty, &self.objects)
+        Some(whole.wrapped(ty, &self.objects))
     }
 
     fn load_lane(&self, state: &State, word: Word, lane: Lane, ty: IntType, is_raced: &mut bool) -> Option<Value> {
-        let (objects, slot) = (&self.objects, self.memory.slots.get(&word).copied());
-        let own = slot.and_then(|slot| state.memory.get(slot).cloned()).or_else(|| first_value(word, objects));
+        let (objects, slot) = (&self.objects, self.memory.find(word));
+        let own =
+            slot.and_then(|slot| state.memory.get(slot).cloned()).or_else(|| self.memory.first_value(word, objects));
         let mut value = own.map(|own| own.extract(lane.0, ty, objects));
-        let mut is_torn = false;
+        let mut torn = Vec::new();
         for stored in slot.into_iter().flat_map(|slot| &self.memory.words[slot].stores) {
             let (start, end) = (stored.lane.0, stored.lane.0 + stored.lane.1);
             if end <= lane.0 || lane.0 + lane.1 <= start || !self.may_see(self.thread, state.company, stored) {
                 continue;
             }
-            *is_raced |= state.company.ended & bit(stored.thread) == 0;
-            let seen = if start <= lane.0 && lane.0 + lane.1 <= end {
-                stored.value.value.extract(lane.0 - start, ty, objects)
+            *is_raced |= stored.races_with(state.company);
+            if start <= lane.0 && lane.0 + lane.1 <= end {
+                let seen = stored.value.value.extract(lane.0 - start, ty, objects);
+                value = Some(value.map_or(seen.clone(), |value| value.join(&seen, objects)));
             } else {
-                is_torn = true;
-                let word = Value::Const(0).insert(lane.0, lane.1, value.as_ref().unwrap_or(&Value::Const(0)), objects);
-                word.insert(start, stored.lane.1, &stored.value.value, objects).extract(lane.0, ty, objects)
-            };
-            value = Some(value.map_or(seen.clone(), |value| value.join(&seen, objects)));
+                torn.push(stored);
+            }
         }
+        if torn.is_empty() {
+            return value;
+        }
+        let mixed = torn.into_iter().fold(value.unwrap_or(Value::Const(0)), |value, stored| {
+            let word = Value::Const(0).insert(lane.0, lane.1, &value, objects);
+            let seen = word.insert(stored.lane.0, stored.lane.1, &stored.value.value, objects);
+            value.join(&seen.extract(lane.0, ty, objects), objects)
+        });
         // Each bit comes from one of those, but the bits may come from different ones.
-        value.map(|value| if is_torn { value.scrambled(value.hull().mingled().wrapped(ty), objects) } else { value })
+        Some(mixed.scrambled(mixed.hull().mingled().wrapped(ty), objects))
     }
 
     /// Whether the reader may load what is stored, other than from the memory it was launched with.
@@ -237,7 +261,7 @@ impl Analysis<'_> {
 
     pub(super) fn contended(&self) -> BTreeSet<Word> {
         let race =
-            |a: &Stored, b: &Stored| self.may_see(a.thread, a.company, b) && a.company.ended & bit(b.thread) == 0;
+            |a: &Stored, b: &Stored| !a.is_settled && self.may_see(a.thread, a.company, b) && b.races_with(a.company);
         let is_contended = |Shared { address, stores }: &&Shared| {
             address % REGION == header::ANYWHERE || stores.iter().any(|a| stores.iter().any(|b| race(a, b)))
         };
@@ -251,6 +275,9 @@ impl Analysis<'_> {
     }
 
     pub(super) fn store(&mut self, state: &mut State, reach: &Reach, ty: IntType, value: &Value) {
+        if !reach.places.iter().all(|&(id, _)| self.is_kept(state, id)) {
+            self.escape(state, value);
+        }
         for &(id, addresses) in &reach.places {
             if addresses.count() > FEW_PLACES {
                 let is_kept = is_whole_words(addresses, ty);
@@ -270,28 +297,39 @@ impl Analysis<'_> {
         }
     }
 
-    fn store_lane(&mut self, state: &mut State, word: Word, lane: Lane, value: &Value, is_sure: bool) {
+    pub(super) fn store_lane(&mut self, state: &mut State, word: Word, lane: Lane, value: &Value, is_sure: bool) {
         let (slot, objects) = (self.memory.slot(word), &self.objects);
-        let old = state.memory.get(slot).cloned().or_else(|| first_value(word, objects));
-        let new = old.map_or(value.clone(), |old| {
-            let new = old.insert(lane.0, lane.1, value, objects);
-            if is_sure { new } else { old.join(&new, objects) }
-        });
-        state.memory.set(slot, Some(new));
+        let old = state.memory.get(slot).cloned().or_else(|| self.memory.first_value(word, objects));
+        // Where this thread has no value of its own for the rest of the word, any that it may load will do.
+        let old =
+            old.or_else(|| (lane != WHOLE).then(|| self.load_lane(state, word, WHOLE, IntType::WORD, &mut false))?);
+        let new = old.as_ref().unwrap_or(&Value::Const(0)).insert(lane.0, lane.1, value, objects);
+        state.memory.set(slot, Some(old.filter(|_| !is_sure).map_or(new.clone(), |old| old.join(&new, objects))));
         self.work += 1;
-        self.publish(state.company, slot, lane, value);
+        if word % REGION == header::LIFE || !objects.around(word).is_some_and(|id| self.is_kept(state, id)) {
+            self.publish(state.company, slot, lane, value, false);
+        }
     }
 
-    fn publish(&mut self, company: Company, slot: usize, lane: Lane, value: &Value) {
+    pub(super) fn publish(&mut self, company: Company, slot: usize, lane: Lane, value: &Value, is_settled: bool) {
         let thread = self.thread;
         if thread == 0 && company.launched == 0 {
             return;
         }
         let Shared { address, stores } = &mut self.memory.words[slot];
-        let grown = match stores.iter_mut().find(|old| (old.thread, old.company, old.lane) == (thread, company, lane)) {
+        let is_alike = |old: &&mut Stored| {
+            (old.thread, old.company, old.lane, old.is_settled) == (thread, company, lane, is_settled)
+        };
+        let grown = match stores.iter_mut().find(is_alike) {
             Some(old) => old.value.absorb(value, self.passes, &self.objects),
             None => {
-                stores.push(Stored { thread, company, lane, value: Growing::new(value.clone(), self.passes) });
+                stores.push(Stored {
+                    thread,
+                    company,
+                    lane,
+                    is_settled,
+                    value: Growing::new(value.clone(), self.passes),
+                });
                 true
             }
         };
@@ -304,10 +342,10 @@ impl Analysis<'_> {
     /// Any aligned word of the object may now hold the value.
     pub(super) fn smear(&mut self, state: &mut State, id: ObjectId, value: &Value) {
         self.memory.uses(id).is_smeared = true;
-        self.store_lane(state, id.region() + header::ANYWHERE, (0, 64), value, false);
+        self.store_lane(state, id.region() + header::ANYWHERE, WHOLE, value, false);
     }
 
-    /// The object holds what it did at first, which for a local is anything.
+    /// The object holds what it did at first: anything, or nothing if it is followed from its birth.
     pub(super) fn forget(&mut self, state: &mut State, id: ObjectId) {
         self.memory.slots_of(id).for_each(|(_, slot)| state.memory.set(slot, None));
     }
@@ -316,7 +354,7 @@ impl Analysis<'_> {
     pub(super) fn announce_forgotten(&mut self, state: &State, id: ObjectId) {
         self.memory.uses(id).is_smeared = true;
         let slot = self.memory.slot(id.region() + header::ANYWHERE);
-        self.publish(state.company, slot, (0, 64), &Value::number(Words::ALL));
+        self.publish(state.company, slot, WHOLE, &Value::number(Words::ALL), false);
     }
 
     pub(super) fn may_be_dead(&mut self, state: &State, id: ObjectId) -> bool {
@@ -326,14 +364,15 @@ impl Analysis<'_> {
         let uses = self.memory.uses(id);
         uses.readers |= bit(self.thread);
         uses.is_mortal
-            && self.load_at(state, id.region() + header::LIFE, IntType::WORD, &mut false) != Value::Const(header::ALIVE)
+            && self.load_at(state, id.region() + header::LIFE, IntType::WORD, &mut false)
+                != Some(Value::Const(header::ALIVE))
     }
 
     pub(super) fn set_life(&mut self, state: &mut State, id: ObjectId, life: Word, is_sure: bool) {
         let uses = self.memory.uses(id);
         uses.is_mortal |= life != header::ALIVE;
         if uses.is_mortal {
-            self.store_lane(state, id.region() + header::LIFE, (0, 64), &Value::Const(life), is_sure);
+            self.store_lane(state, id.region() + header::LIFE, WHOLE, &Value::Const(life), is_sure);
         }
     }
 

@@ -3,6 +3,7 @@
 //! The threads are walked in turn until nothing grows. The threads and blocks that the program can
 //! make are found on the way, and each new thread is lowered when it is first launched.
 
+mod escape;
 mod exprs;
 mod memory;
 mod pools;
@@ -225,7 +226,7 @@ impl Analysis<'_> {
         });
         let memory = state.memory.absorb(other.memory, |slot, values| {
             let [old, new] =
-                values.map(|value| value.cloned().or_else(|| self.memory.first_value(slot, &self.objects)));
+                values.map(|value| value.cloned().or_else(|| self.memory.first_in_slot(slot, &self.objects)));
             grown(old, new)
         });
         let company = state.company.join(other.company);

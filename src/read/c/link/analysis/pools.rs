@@ -150,6 +150,7 @@ impl Analysis<'_> {
         }
         let (argument, controls) =
             (self.eval(state, &spawn.argument), self.items(edge).get(places).unwrap_or(&[]).to_vec());
+        self.escape(state, &argument);
         for Runner { argument: known, is_stale, .. } in
             self.threads.iter_mut().filter(|it| controls.contains(&it.control))
         {
@@ -180,6 +181,7 @@ impl Analysis<'_> {
         if places.end.saturating_mul(4).saturating_add(self.size) > self.setting.limits.size {
             return Err(self.setting.refusal(self.setting.limits.too_large()));
         }
+        let known = self.items(edge).len();
         while self.items(edge).len() < places.end {
             let object = Object::new(format!("{}@{}", allocate.called, position.line), 0, align);
             let id = self.objects.add(Object { role: Role::Block, zeroed: allocate.zeroed, ..object });
@@ -188,7 +190,11 @@ impl Analysis<'_> {
             self.items(edge).push(id);
             self.size += 4;
         }
-        let mut blocks = self.items(edge).get(places).unwrap_or(&[]).to_vec();
+        let mut blocks = self.items(edge).get(places.clone()).unwrap_or(&[]).to_vec();
+        for (place, &id) in places.zip(&blocks) {
+            self.resize(id, sizes, &allocate.element);
+            self.bear(state, id, place >= known, blocks.len() == 1);
+        }
         // An address cannot change once it is known, so such a block has to be made again.
         if blocks.iter().any(|&id| self.objects[id].align < align) {
             self.outdated |= self.lessons.paged.insert(name);
@@ -197,11 +203,12 @@ impl Analysis<'_> {
             self.set_life(state, id, header::ALIVE, false);
             self.smear(state, id, &if allocate.zeroed { Value::Const(0) } else { Value::number(Words::ALL) });
             self.site((self.thread, edge)).reusable.insert(id);
+            self.resize(id, sizes, &allocate.element);
             blocks.push(id);
             let most = state.registers.get(self.counter(edge)).map_or(taken, |count| count.hull().hi());
             state.registers.set(self.counter(edge), Some(Value::number(Words::range(taken, most))));
         }
-        blocks.iter().for_each(|&id| self.resize(id, sizes, &allocate.element));
+
         Ok(self.pointer_to(blocks.into_iter()))
     }
 

@@ -83,6 +83,8 @@ impl Analysis<'_> {
                 let blocks = self.blocks_at(pointer, *storage, state, &mut fact);
                 let may_be_null = fact.address.as_ref().is_some_and(|pointer| pointer.contains(0));
                 blocks.iter().for_each(|&id| self.set_life(state, id, header::DEAD, blocks.len() == 1 && !may_be_null));
+                // Another thread may be given the block next.
+                fact.address.iter().for_each(|pointer| self.escape(state, pointer));
                 fact.passes = may_be_null || !blocks.is_empty();
             }
             Step::SizeOf { pointer, result } => {
@@ -92,7 +94,7 @@ impl Analysis<'_> {
             }
             &Step::Enter(id) => {
                 self.set_life(state, id, header::ALIVE, true);
-                if loops > 0 {
+                if !self.bear(state, id, true, true) && loops > 0 {
                     self.forget(state, id);
                     self.announce_forgotten(state, id);
                 }
@@ -159,6 +161,7 @@ impl Analysis<'_> {
         let reach = Reach::new(&address, size, is_store, &self.objects);
         // A block may turn out to be larger, so even one that is out of reach counts as read.
         reach.origins.iter().for_each(|&id| *self.readers(id) |= bit(self.thread));
+        reach.places.iter().for_each(|&(id, _)| self.note_user(id));
         fact.dead = reach.places.iter().map(|&(id, _)| id).filter(|&id| self.may_be_dead(state, id)).collect();
         (fact.address, fact.passes) = (Some(address), !reach.places.is_empty());
         reach

@@ -61,6 +61,9 @@ impl Expander<'_> {
         }
         if !reach.is_safe {
             self.require(one_of(&address, places.clone()), |this| this.explain(&address, size, is_store, &reach));
+        } else if places.len() > 1 {
+            // The engines learn the addresses from this, and nothing rests on the analysis being right.
+            self.require(one_of(&address, places.clone()), Self::unforeseen);
         }
         if let [only] = places[..] {
             address = Expr::Const(only);
@@ -71,6 +74,10 @@ impl Expander<'_> {
             self.check_life(&address, &targets, &fact.dead, FaultKind::UseAfterFree);
         }
         Ok((address, places))
+    }
+
+    pub(super) fn unforeseen(&mut self) {
+        self.stop(Stop::Unsupported("the origin of this pointer could not be followed".into()));
     }
 
     fn list(&mut self, reach: &Reach) -> Result<Arc<[Word]>, Halt> {

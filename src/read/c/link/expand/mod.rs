@@ -145,7 +145,10 @@ impl Expander<'_> {
 
     fn access(&mut self, access: &Access, fact: &Fact, label: Label) -> Result<(), Halt> {
         let (address, places) = self.guard(&access.address, access.size(), access.is_store(), fact)?;
-        let Some(value) = fact.value.clone().filter(|_| !places.is_empty()) else { return Ok(()) };
+        let Some(value) = fact.value.clone().filter(|_| !places.is_empty()) else {
+            self.unforeseen();
+            return Ok(());
+        };
         let direction = match (&access.direction, value.single()) {
             (&Direction::Load(reg), Some(word)) if !fact.is_raced => {
                 self.hidden(constant(reg, word));
