@@ -185,6 +185,7 @@ fn what_gcc_and_cbmc_take_is_taken() {
         assert_code(check("a.c", &program(holds), &[]), 0);
         assert_code(check("a.c", &program(&format!("!({holds})")), &[]), 10);
     }
+    assert_code(check("a.c", "int main() { assert(nondet_long() != 1L << 40); }", &["--cflag=-w"]), 10);
     let cpp = "int main() { long n = __VERIFIER_nondet_long(); __VERIFIER_assume(n > 5); __VERIFIER_assert(n > N); }";
     assert_eq!(["-DN=5", "-DN=6"].map(|define| check("a.cpp", cpp, &[define]).code), [0, 10]);
 }

@@ -15,9 +15,10 @@ const ALWAYS: &[&str] = &[
     "-U_FORTIFY_SOURCE",
     // This also lets pass what clang has lately made an error, such as lax conversions.
     "-Wno-everything",
-    "-Wimplicit-function-declaration",
-    "-Wno-error=implicit-function-declaration",
 ];
+
+/// The prelude is chosen by this warning, so no `--cflag` may switch it off.
+const UNDECLARED: [&str; 2] = ["-Wimplicit-function-declaration", "-Wno-error=implicit-function-declaration"];
 
 /// The code is that of `-O0`. But at that level clang leaves out where the lives of locals end, and
 /// the bodies of C's `inline` functions and of the templates that libstdc++ has compiled.
@@ -80,7 +81,8 @@ pub fn flags(
     for definition in &options.defines {
         flags.push(macro_flag("-D", definition).map_err(|cause| Diagnostic::new(input, format!("-D: {cause}")))?);
     }
-    let is_kept = |flag: &&String| suits(flag, format) && (optimised || !flag.starts_with("-O"));
+    let is_kept = |flag: &&String| suits(flag, format) && *flag != "-w" && (optimised || !flag.starts_with("-O"));
     flags.extend(options.cflags.iter().filter(is_kept).map(OsString::from));
+    flags.extend(UNDECLARED.map(OsString::from));
     Ok(flags)
 }

@@ -64,6 +64,9 @@ pub fn compile(text: &Text, format: Format, options: &ReadOptions, stop: &StopFl
     let sources: Vec<_> =
         [(text, format)].into_iter().chain(linked.iter().map(|(text, format)| (text, *format))).collect();
     let mut warnings = Vec::new();
+    for (text, _) in sources.iter().filter(|(_, format)| *format == Format::Llvm && optimises(options)) {
+        warnings.push(Diagnostic::new(&text.name, "IR is checked as it is: -O has no effect on it"));
+    }
     let recorded = match &options.compile_commands {
         Some(path) => Database::read(path, &options.limits)?.flags(&sources, &mut warnings)?,
         None => vec![Vec::new(); sources.len()],

@@ -8,6 +8,8 @@ mod code;
 mod debug;
 mod join;
 mod parse;
+#[cfg(test)]
+mod tests;
 mod types;
 mod unit;
 

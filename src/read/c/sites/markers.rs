@@ -116,8 +116,8 @@ impl<'a> Passage<'a> {
     }
 
     /// The places where a marker is unlikely to disturb an expansion.
-    fn spots(&self, is_macro: impl Fn(&str) -> bool) -> Vec<Spot> {
-        // For each open bracket, whether it holds the arguments of a macro, which may be pasted.
+    fn spots(&self) -> Vec<Spot> {
+        // For each open bracket, whether it holds arguments, which a macro might paste.
         let mut open = Vec::new();
         let mut spots = Vec::new();
         for index in 0..=self.tokens.len() {
@@ -132,7 +132,7 @@ impl<'a> Passage<'a> {
                 spots.push(Spot { file: self.file, offset, in_macro: self.in_macro });
             }
             match after {
-                "(" => open.push(is_macro(before)),
+                "(" => open.push(is_name),
                 ")" => drop(open.pop()),
                 _ => {}
             }
@@ -160,7 +160,6 @@ fn definitions<'a>(files: &Files<'a>) -> Vec<(&'a str, Passage<'a>)> {
 /// comes to stand before.
 pub fn inside(files: &Files<'_>, chunks: &[&Chunk]) -> Option<BTreeMap<Spot, Vec<At>>> {
     let mut unused = definitions(files);
-    let names: BTreeSet<&str> = unused.iter().map(|(name, _)| *name).collect();
     let passage = |chunk: &&Chunk| {
         let text = files.list[chunk.file].text;
         let tokens = Lexer::new(text).filter(|token| chunk.bytes.contains(&token.bytes.start)).collect();
@@ -173,7 +172,7 @@ pub fn inside(files: &Files<'_>, chunks: &[&Chunk]) -> Option<BTreeMap<Spot, Vec
         pending.extend(unused.extract_if(.., |(name, _)| used.contains(name)).map(|(_, body)| body));
         // A macro that is a mere value holds no gap, and may be needed as it is in an `#if`.
         if !passage.in_macro || [";", "{", "&&", "||", "?", "for", "while"].iter().any(|word| used.contains(word)) {
-            spots.extend(passage.spots(|name| names.contains(name)));
+            spots.extend(passage.spots());
         }
     }
     let spots: Vec<Spot> = spots.into_iter().collect();
