@@ -195,7 +195,7 @@ fn pairs_of_registers_and_jumps_out_of_a_statement() {
     assert_eq!(in_main(product)["verdict"], "unreachable");
     for (value, verdict) in [(5, "unreachable"), (6, "reachable")] {
         let jump = format!(r#"__asm__ goto("incl %0; cmpl ${value},%1; je %l[out]" : "+r"(r) : "m"(g) : : out)"#);
-        assert_eq!(in_main(&format!("{jump}; r = 0; out: assert(r == 2)"))["verdict"], verdict);
+        assert_eq!(in_main(&format!("{jump}; assert(r != 2); out:"))["verdict"], verdict);
     }
 }
 
