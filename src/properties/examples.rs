@@ -50,7 +50,8 @@ fn the_extended_program_is_current() {
     let path = std::iter::successors(first_edge(NodeId(0)), |&edge| first_edge(writer.edge(edge).to));
     let path: Vec<EdgeId> = path.take(4).collect();
     assert!(writer.edge(path[3]).command.is_load());
-    let extended = reference::of_dags(&program, [&extend(writer, &path, false), &threads[1]].into_iter());
+    let extended =
+        reference::of_dags(&program, [&extend(writer, [&path[..]].into_iter(), false), &threads[1]].into_iter());
     let text = export::write(&extended, Target::Automata).unwrap();
     assert_eq!(stored("after.txt", &text), text);
     let under_sc = Options { memory_model: crate::MemoryModel::Sc, ..Options::default() };

@@ -22,9 +22,10 @@ pub fn unrolled(program: &Program, queries: &Queries) -> Unrolled {
 
 /// Extends the attacker by the oracle's witness, and says which thread that is.
 fn extend_once(encoding: &mut Encoding, unrolled: &Unrolled, queries: &Queries) -> Option<usize> {
-    let witness = lazy::oracle(encoding, queries, None).unwrap()?;
-    let extended = extend(encoding.dag(witness.attacker), &witness.path, !unrolled.must_end[witness.attacker]);
-    encoding.replace(witness.attacker, extended).unwrap();
+    let witness = lazy::oracle::by_robustness(encoding, queries).unwrap()?;
+    let extended =
+        extend(encoding.dag(witness.attacker), [&witness.path[..]].into_iter(), !unrolled.must_end[witness.attacker]);
+    encoding.replace([(witness.attacker, extended)].into()).unwrap();
     Some(witness.attacker)
 }
 

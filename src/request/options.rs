@@ -11,7 +11,7 @@ use std::time::Duration;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Engine {
-    /// Lazy until a fixed amount of work is spent, then eager
+    /// The SC query where no store can be overtaken, else eager; or the proof search, if that is quicker
     #[default]
     Auto,
     /// The paper's Algorithm 1, to the end

@@ -1,9 +1,9 @@
 //! The searches that run on Z3, at one bound after another.
 
 use super::encode::{Encoding, Mode, Sharing};
-use super::lazy::{self, Patience};
+use super::lazy;
 use super::unroll::{self, End, Frontier, Plan, Unrolled};
-use super::{Queries, Query, hang};
+use super::{Queries, Query, hang, sample};
 use crate::program::halt::Halt;
 use crate::program::semantics::{self, MemoryModel, Trace};
 use crate::program::{Expr, Goal, Program, Purpose, Source, Stop, ThreadId, Word, bounds};
@@ -11,8 +11,6 @@ use crate::request::{Engine, Options};
 use crate::result::{Ending, Found, HitBound, Proof};
 use std::collections::BTreeSet;
 
-/// What `auto` spends on laziness before it hands over to the direct encoding.
-const PATIENCE: Patience = Patience { rounds: 1, events: 48, work: 200_000 };
 /// Z3's work on asking whether one more loop passes the bound, once one is known to.
 const NAMING_WORK: u32 = 2_000_000;
 
@@ -105,17 +103,15 @@ fn reach(program: &Program, unrolled: &Unrolled, options: &Options, queries: &Qu
     };
     match (options.memory_model, options.engine) {
         (MemoryModel::Sc, _) => direct(Mode::Sc, "sc"),
-        (MemoryModel::Tso, Engine::Eager) => direct(Mode::Tso, "tso"),
-        (MemoryModel::Tso, Engine::Lazy) => lazy::reach(program, unrolled, queries, None),
-        (MemoryModel::Tso, Engine::Auto) if queries.tally.with(|tally| tally.handed_over) => direct(Mode::Tso, "tso"),
-        (MemoryModel::Tso, Engine::Auto) => match lazy::reach(program, unrolled, queries, Some(PATIENCE)) {
-            Err(Halt::WorkSpent) => {
-                log::info!("handing over to the direct TSO encoding");
-                queries.tally.with(|tally| tally.handed_over = true);
-                direct(Mode::Tso, "tso")
-            }
-            answer => answer,
-        },
+        (MemoryModel::Tso, Engine::Lazy) => lazy::reach(program, unrolled, queries),
+        // Where a store can be overtaken, laziness has cost more than it saved on every program measured.
+        (MemoryModel::Tso, Engine::Auto) if Sharing::new(unrolled).rules_out_witnesses(unrolled) => {
+            direct(Mode::Sc, "sc")
+        }
+        (MemoryModel::Tso, engine) => {
+            queries.tally.with(|tally| tally.handed_over = engine == Engine::Auto);
+            direct(Mode::Tso, "tso")
+        }
     }
 }
 
@@ -139,12 +135,15 @@ fn hits(
     queries: &Queries,
 ) -> Result<Vec<Hit>, Halt> {
     let mut open = beyond.frontiers();
-    if open.is_empty() {
-        return Ok(Vec::new());
+    let passed = sample::passed(program, beyond, if name_all { open.len() } else { open.len().min(1) }, &queries.stop)?;
+    open.retain(|place| !passed.contains(place));
+    let mut hits: Vec<Hit> =
+        passed.into_iter().map(|(thread, frontier)| Hit { thread, frontier, certain: true }).collect();
+    if open.is_empty() || !(name_all || hits.is_empty()) {
+        return Ok(hits);
     }
     let is_sc = model == MemoryModel::Sc || Sharing::new(beyond).rules_out_witnesses(beyond);
     let mut encoding = Encoding::new(program, beyond, if is_sc { Mode::Sc } else { Mode::Tso }, &queries.stop)?;
-    let mut hits = Vec::new();
     while !open.is_empty() && (name_all || hits.is_empty()) {
         let assumptions = encoding
             .end_query(|thread, end| matches!(end, End::Bound(at) if open.binary_search(&(thread, at)).is_ok()));

@@ -7,6 +7,7 @@ pub mod encode;
 mod hang;
 pub mod lazy;
 mod queries;
+mod sample;
 pub mod solver;
 pub mod unroll;
 mod values;

@@ -5,6 +5,7 @@
 //! may be extended has its parts under an activation literal, so replacing it sends the solver
 //! nothing about the others.
 
+mod causes;
 mod order;
 mod reads;
 mod schedule;
@@ -105,11 +106,18 @@ impl<'p> Encoding<'p> {
         let clocks = dags.iter().map(|_| Clocks::default()).collect();
         let common = Common::new(program, unrolled, mode, stop);
         let mut encoding = Encoding { common, versions: Vec::new(), clocks, attackers: Vec::new(), sent: Vec::new() };
+        // An extension numbers the edges anew, and an attack leaves stores behind.
+        let mut pasts =
+            if mode.has_attacker() { Vec::new() } else { causes::pasts(program, &unrolled.threads) }.into_iter();
         for (index, dag) in dags.into_iter().enumerate() {
-            let version = encoding.encode_thread(index, dag.clone())?;
+            let version =
+                Version { pasts: pasts.next().unwrap_or_default(), ..encoding.encode_thread(index, dag.clone())? };
             encoding.versions.push(version);
         }
         encoding.link(|_| true, reads::link)?;
+        for reader in &encoding.versions {
+            reads::order_writers(&mut encoding.common.solver, reader, &encoding.versions, stop)?;
+        }
         Ok(encoding)
     }
 
@@ -142,12 +150,30 @@ impl<'p> Encoding<'p> {
         Ok(())
     }
 
-    /// Retires a thread's encoding, and encodes `dag` in its place.
-    pub fn replace(&mut self, thread: usize, dag: Dag) -> Result<(), Halt> {
-        self.common.solver.set_guard(&[]);
-        self.common.solver.clause(&[!self.versions[thread].active]);
-        self.versions[thread] = self.encode_thread(thread, dag)?;
-        self.link(|index| index == thread, reads::link)
+    /// Retires these threads' encodings, and encodes each one's new graph in its place.
+    pub fn replace(&mut self, dags: BTreeMap<usize, Dag>) -> Result<(), Halt> {
+        let threads: Vec<usize> = dags.keys().copied().collect();
+        for (thread, dag) in dags {
+            self.common.solver.set_guard(&[]);
+            self.common.solver.clause(&[!self.versions[thread].active]);
+            self.versions[thread] = self.encode_thread(thread, dag)?;
+        }
+        self.link(|index| threads.binary_search(&index).is_ok(), reads::link)
+    }
+
+    /// Whether the graphs alone leave room for a witness.
+    pub fn has_windows(&self) -> bool {
+        self.threads().iter().any(|version| !version.windows.is_empty())
+    }
+
+    /// The paths over which the answer to a TSO query keeps a store waiting.
+    pub fn delays(&self, model: &Model) -> Vec<Witness> {
+        let threads = self.threads().iter();
+        threads
+            .flat_map(|version| {
+                schedule::delays(version, model).into_iter().map(|path| Witness { attacker: version.index, path })
+            })
+            .collect()
     }
 
     pub fn solver(&self) -> &Solver {
@@ -192,7 +218,7 @@ impl<'p> Encoding<'p> {
 
     /// The assumptions that ask for a witness, or `None` if the graphs alone show that there is none.
     pub fn witness_query(&mut self) -> Result<Option<Vec<Lit>>, Halt> {
-        if self.threads().iter().all(|version| version.windows.is_empty()) {
+        if !self.has_windows() {
             return Ok(None);
         }
         if self.attackers.is_empty() {

@@ -4,18 +4,33 @@
 //! and every other thread the last one that has reached memory by the load's clock. The load takes
 //! the offer that reaches memory last, or the initial value if there is none. To keep that linear
 //! in the offers, the load has a `source` clock: the chosen store is at or after it, and every
-//! other is before it.
+//! other is before it. Where there are few, the stores are compared pair by pair instead. That saves
+//! the clock, and what Z3 learns about the order of two stores then serves every load.
 //!
-//! No clause names more than two threads, which is what lets one thread be encoded again alone.
+//! Where a thread may be encoded again alone, no clause names more than two threads.
 
+use super::Mode;
 use super::term::Term;
-use super::thread::{Encoder, Version};
+use super::thread::{Encoder, Event, Version};
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::values::Values;
 use crate::smt::solver::{Clock, Lit, Solver};
 use crate::smt::unroll::EdgeId;
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;
+
+/// The most pairs of stores that are compared for one load.
+const MOST_PAIRS: usize = 150;
+
+/// A store that a load may take.
+#[derive(Clone, Copy)]
+struct Offer {
+    clock: Clock,
+    /// It is its thread's offer, or one that the offer has overwritten.
+    counts: Lit,
+    /// It is its thread's offer.
+    is_last: Lit,
+}
 
 /// A load that other threads may write to.
 pub struct Read {
@@ -24,8 +39,11 @@ pub struct Read {
     from: BTreeMap<usize, Lit>,
     /// Whether it reads the initial value.
     initial: Lit,
-    /// Not needed where only one thread makes offers.
+    /// `None` where the stores are compared pair by pair.
     source: Option<Clock>,
+    /// Its own thread's stores that other threads can see, where there is no `source`.
+    own: Vec<Offer>,
+    local: Lit,
     /// Whether it reads one of the attacker's delayed stores.
     pub early: Lit,
 }
@@ -72,10 +90,19 @@ impl Encoder<'_, '_> {
         solver.implies(&[runs], &from.values().copied().chain([local]).collect::<Vec<_>>());
         offers.iter().for_each(|(offered, stored)| stored.flows_to(solver, &value, &[local, *offered]));
 
-        let source = (!own.is_empty() || writers.len() > 1).then(|| self.clocks.take(solver));
-        let mut early = Vec::new();
+        let others = self.common.sharing.stores_of_others(self.version.index, &edge.addresses);
+        let is_pairwise = match writers.len() {
+            1 => own.len() <= 2 || own.len() * others <= MOST_PAIRS,
+            _ => self.common.mode != Mode::Lazy && (own.len() + others / 2) * others <= MOST_PAIRS,
+        };
+        let source = (!is_pairwise).then(|| self.clocks.take(solver));
+        let (mut early, mut own_offers) = (Vec::new(), Vec::new());
         for (store, &last) in own.iter().zip(&last) {
             early.push(solver.and(&[last, store.delayed]));
+            if let (None, Some(clock)) = (source, store.clock) {
+                let is_last = solver.and(&[last, !store.delayed]);
+                own_offers.push(Offer { clock, counts: is_last, is_last });
+            }
             if let (Some(source), Some(stored)) = (source, store.clock) {
                 let is_chosen = solver.no_later(source, stored);
                 solver.implies(&[local, last, !store.delayed], &[is_chosen]);
@@ -85,7 +112,7 @@ impl Encoder<'_, '_> {
         let early = solver.or(&early);
         solver.implies(&[runs, early], &[local]);
         let initial = solver.and(&[local, unwritten]);
-        self.version.reads.push(Read { edge: id, from, initial, source, early });
+        self.version.reads.push(Read { edge: id, from, initial, source, own: own_offers, local, early });
         value
     }
 
@@ -115,39 +142,92 @@ impl Encoder<'_, '_> {
     }
 }
 
+/// The writer's stores that the load may see, in program order; and whether it sees any.
+fn offers<'w>(
+    solver: &mut Solver,
+    reader: &Version,
+    load: &Event,
+    writer: &'w Version,
+) -> (Vec<Offer>, Vec<&'w Term>, Lit) {
+    let addresses = &reader.dag.edge(load.edge).addresses;
+    let (mut clocks, mut values, mut visible) = (Vec::new(), Vec::new(), Vec::new());
+    for store in writer.events.iter().filter(|event| event.is_store) {
+        let Some(stored) = store.clock.filter(|_| writer.dag.edge(store.edge).addresses.overlaps(addresses)) else {
+            continue;
+        };
+        if writer.follows(store.edge, reader, load.edge) {
+            continue;
+        }
+        let same = store.address.equals(solver, &load.address);
+        let loaded = load.clock.filter(|_| !reader.follows(load.edge, writer, store.edge));
+        let in_time = loaded.map_or(Lit::TRUE, |loaded| writer.precedes(solver, stored, reader, loaded));
+        visible.push(solver.and(&[store.runs, !store.delayed, same, in_time]));
+        clocks.push(stored);
+        values.push(&store.value);
+    }
+    let (last, any) = last_of(solver, &visible);
+    let offers =
+        clocks.into_iter().zip(visible).zip(last).map(|((clock, counts), is_last)| Offer { clock, counts, is_last });
+    (offers.collect(), values, any)
+}
+
+/// A thread, whether the load takes its offer, and its stores.
+type Bidder<'a> = (&'a Version, Lit, &'a [Offer]);
+
+/// Whichever of two threads' offers the load takes is later than the other's.
+fn compare(solver: &mut Solver, (one, takes_one, ones): Bidder, (other, takes_other, others): Bidder) {
+    for (a, b) in ones.iter().flat_map(|a| others.iter().map(move |b| (a, b))) {
+        let is_earlier = one.precedes(solver, a.clock, other, b.clock);
+        solver.implies(&[takes_one, a.is_last, b.counts], &[!is_earlier]);
+        solver.implies(&[takes_other, b.is_last, a.counts], &[is_earlier]);
+    }
+}
+
 /// The clauses between one thread's loads and another's stores.
 pub fn link(solver: &mut Solver, reader: &Version, writer: &Version, stop: &StopFlag) -> Result<(), Halt> {
     for read in &reader.reads {
         let (Some(&from), Some(load)) = (read.from.get(&writer.index), reader.event_at(read.edge)) else { continue };
         stop.poll()?;
-        let addresses = &reader.dag.edge(read.edge).addresses;
-        let (mut stores, mut visible) = (Vec::new(), Vec::new());
-        for store in writer.events.iter().filter(|event| event.is_store) {
-            let Some(stored) = store.clock.filter(|_| writer.dag.edge(store.edge).addresses.overlaps(addresses)) else {
-                continue;
-            };
-            let same = store.address.equals(solver, &load.address);
-            let in_time = load.clock.map_or(Lit::TRUE, |loaded| writer.precedes(solver, stored, reader, loaded));
-            visible.push(solver.and(&[store.runs, !store.delayed, same, in_time]));
-            stores.push((&store.value, stored));
-        }
-        let (last, any) = last_of(solver, &visible);
+        let (offers, values, any) = offers(solver, reader, load, writer);
         solver.implies(&[from], &[any]);
         solver.implies(&[read.initial], &[!any]);
         // Where the value does not depend on which store it is, saying so lets Z3 rule the writer
         // out by propagation. Otherwise that takes a conflict, for each load and each writer.
-        let sole_value =
-            stores.first().map(|store| store.0).filter(|&first| stores.iter().all(|store| store.0 == first));
+        let sole_value = values.first().filter(|&first| values.iter().all(|value| value == first));
         sole_value.into_iter().for_each(|value| value.flows_to(solver, &load.value, &[from]));
-        for (index, (value, stored)) in stores.into_iter().enumerate() {
+        for (offer, value) in offers.iter().zip(&values) {
             if sole_value.is_none() {
-                value.flows_to(solver, &load.value, &[from, last[index]]);
+                value.flows_to(solver, &load.value, &[from, offer.is_last]);
             }
             if let Some(source) = read.source {
-                let is_chosen = solver.no_later(source, stored);
-                solver.implies(&[from, last[index]], &[is_chosen]);
-                solver.implies(&[load.runs, !from, visible[index]], &[!is_chosen]);
+                let is_chosen = solver.no_later(source, offer.clock);
+                solver.implies(&[from, offer.is_last], &[is_chosen]);
+                solver.implies(&[load.runs, !from, offer.counts], &[!is_chosen]);
             }
+        }
+        if read.source.is_none() {
+            solver.implies(&[read.early], &[!from]);
+            compare(solver, (reader, read.local, &read.own), (writer, from, &offers));
+        }
+    }
+    Ok(())
+}
+
+/// The clauses between two other threads' stores, for the loads that have no `source`.
+pub fn order_writers(solver: &mut Solver, reader: &Version, versions: &[Version], stop: &StopFlag) -> Result<(), Halt> {
+    solver.set_guard(&[]);
+    for read in reader.reads.iter().filter(|read| read.source.is_none() && read.from.len() > 1) {
+        let Some(load) = reader.event_at(read.edge) else { continue };
+        stop.poll()?;
+        let bids: Vec<_> = read
+            .from
+            .iter()
+            .map(|(&writer, &from)| (&versions[writer], from, offers(solver, reader, load, &versions[writer]).0))
+            .collect();
+        for (index, one) in bids.iter().enumerate() {
+            bids[..index]
+                .iter()
+                .for_each(|other| compare(solver, (one.0, one.1, &one.2), (other.0, other.1, &other.2)));
         }
     }
     Ok(())

@@ -15,6 +15,29 @@ pub fn path(version: &Version, model: &Model) -> Vec<EdgeId> {
     std::iter::successors(next(NodeId(0)), |&edge| next(version.dag.edge(edge).to)).collect()
 }
 
+/// On the thread's path, from each store that a load overtakes to the last load that does, leaving out
+/// the stores within such a stretch. Only what lies in a window counts: nobody can tell of the rest.
+pub fn delays(version: &Version, model: &Model) -> Vec<Vec<EdgeId>> {
+    let (dag, path) = (&version.dag, path(version, model));
+    let time =
+        |id: EdgeId| dag.pieces(id).find_map(|piece| version.event_at(piece)?.clock).map(|clock| model.time(clock));
+    let times: Vec<Option<i64>> = path.iter().map(|&id| time(id)).collect();
+    let (mut delays, mut next) = (Vec::new(), 0);
+    while next < path.len() {
+        let first = next;
+        next += 1;
+        let Some(flushed) = times[first].filter(|_| version.windows.first[path[first].index()]) else { continue };
+        let loads = (next..path.len()).take_while(|&at| !dag.edge(path[at]).command.drains());
+        let overtakes =
+            |&at: &usize| dag.edge(path[at]).command.is_load() && times[at].is_some_and(|loaded| loaded < flushed);
+        if let Some(last) = loads.filter(overtakes).last() {
+            next = last + dag.pieces(path[last]).count();
+            delays.push(path[first..next].to_vec());
+        }
+    }
+    delays
+}
+
 struct Runner<'a> {
     version: &'a Version,
     path: Vec<EdgeId>,

@@ -42,6 +42,8 @@ impl Accesses {
 pub struct Sharing {
     loads: Accesses,
     stores: Accesses,
+    /// By address, or `None` for any: the thread of each store.
+    storers: FxHashMap<Option<Word>, Vec<usize>>,
 }
 
 impl Sharing {
@@ -54,6 +56,9 @@ impl Sharing {
                     sharing.loads.add(thread, &edge.addresses);
                 } else if edge.command.is_store() {
                     sharing.stores.add(thread, &edge.addresses);
+                    let addresses =
+                        edge.addresses.listed().map_or(vec![None], |listed| listed.iter().copied().map(Some).collect());
+                    addresses.into_iter().for_each(|address| sharing.storers.entry(address).or_default().push(thread));
                 }
             }
         }
@@ -84,6 +89,22 @@ impl Sharing {
     /// Whether the graphs alone show that the program has no witness.
     pub fn rules_out_witnesses(&self, unrolled: &Unrolled) -> bool {
         unrolled.threads.iter().enumerate().all(|(thread, dag)| self.windows(thread, dag).is_empty())
+    }
+
+    /// About how many stores of the other threads may go to one of these addresses.
+    pub fn stores_of_others(&self, thread: usize, addresses: &Values) -> usize {
+        let count = |storers: &Vec<usize>| storers.iter().filter(|&&other| other != thread).count();
+        match addresses.listed() {
+            Some(listed) => listed
+                .iter()
+                .copied()
+                .map(Some)
+                .chain([None])
+                .filter_map(|address| self.storers.get(&address))
+                .map(count)
+                .sum(),
+            None => self.storers.values().map(count).sum(),
+        }
     }
 
     pub fn may_store(&self, thread: usize, addresses: &Values) -> bool {

@@ -4,6 +4,7 @@
 //! most one edge leaves each node. An atomic section is one instant: its events share a clock, and
 //! a thread that enters it goes on to its end.
 
+use super::causes::Past;
 use super::order::{Clocks, Order};
 use super::reads::Read;
 use super::sharing::Windows;
@@ -47,6 +48,8 @@ pub struct Version {
     pub reads: Vec<Read>,
     pub sections: BTreeMap<SectionId, Clock>,
     pub choices: BTreeMap<EdgeId, Term>,
+    /// By node, where it has been worked out.
+    pub pasts: Vec<Past>,
     /// Added by the first witness query.
     pub attack: Option<Attack>,
 }
@@ -88,7 +91,20 @@ pub fn encode(common: &mut Common, clocks: &mut Clocks, index: usize, dag: Dag) 
     let (at, taken) = (vec![Lit::FALSE; dag.nodes.len()], vec![Lit::FALSE; dag.edges.len()]);
     let (live, incoming) = (dag.liveness(), vec![Vec::new(); dag.nodes.len()]);
     let (events, reads, sections, choices) = Default::default();
-    let version = Version { index, dag, windows, active, at, taken, events, reads, sections, choices, attack: None };
+    let version = Version {
+        index,
+        dag,
+        windows,
+        active,
+        at,
+        taken,
+        events,
+        reads,
+        sections,
+        choices,
+        pasts: Vec::new(),
+        attack: None,
+    };
     let mut encoder = Encoder { common, clocks, version, incoming, live };
     encoder.paths()?;
     Ok(encoder.version)
@@ -315,6 +331,14 @@ impl Version {
 
     pub fn event_index(&self, edge: EdgeId) -> Option<usize> {
         self.events.binary_search_by_key(&edge, |event| event.edge).ok()
+    }
+
+    /// Whether the graphs show that this thread's event comes after `other`'s, if both run.
+    pub fn follows(&self, edge: EdgeId, other: &Version, theirs: EdgeId) -> bool {
+        self.pasts
+            .get(self.dag.edge(edge).from.index())
+            .and_then(|past| past.get(&other.index))
+            .is_some_and(|&known| theirs <= known)
     }
 
     /// Whether this thread's event at `clock` comes before `other`'s. Equal clocks go by thread, so

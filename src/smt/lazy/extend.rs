@@ -33,13 +33,24 @@ struct Extension {
     buffer: Vec<Delayed>,
 }
 
-/// `path` runs from a store to a load with no fence. `may_stop` says that the goal lets this thread
-/// stop anywhere, so that it needs a way to flush and stop at each point of the copy.
-pub fn extend(dag: &Dag, path: &[EdgeId], may_stop: bool) -> Dag {
-    let mut edges = dag.edges.clone();
-    let mut here = edges.remove(path[0].index()).from;
-    let mut extension =
-        Extension { nodes: dag.nodes.clone(), edges, fresh_register: dag.fresh_register, buffer: Vec::new() };
+/// Each of `paths` runs from a store to a load with no fence, and they lie one after another on one
+/// path of the thread. `may_stop` says that the goal lets this thread stop anywhere, so that it needs
+/// a way to flush and stop at each point of a copy.
+pub fn extend<'a>(dag: &Dag, paths: impl Iterator<Item = &'a [EdgeId]> + Clone, may_stop: bool) -> Dag {
+    let firsts: Vec<usize> = paths.clone().map(|path| path[0].index()).collect();
+    let edges = dag.edges.iter().enumerate().filter(|(index, _)| !firsts.contains(index)).map(|(_, edge)| edge.clone());
+    let mut extension = Extension {
+        nodes: dag.nodes.clone(),
+        edges: edges.collect(),
+        fresh_register: dag.fresh_register,
+        buffer: Vec::new(),
+    };
+    paths.for_each(|path| copy(&mut extension, dag, path, may_stop));
+    Dag::new(&extension.nodes, extension.edges, extension.fresh_register, dag.observed.clone())
+}
+
+fn copy(extension: &mut Extension, dag: &Dag, path: &[EdgeId], may_stop: bool) {
+    let mut here = dag.edge(path[0]).from;
     let (mut side_exits, mut fence_exits) = (Vec::new(), Vec::new());
     let steps: Vec<Vec<&Edge>> = path.iter().map(|&id| dag.pieces(id).map(|piece| dag.edge(piece)).collect()).collect();
     let mut before: Option<&Edge> = None;
@@ -59,7 +70,7 @@ pub fn extend(dag: &Dag, path: &[EdgeId], may_stop: bool) -> Dag {
     side_exits.push(Exit { from: here, stores: extension.buffer.len(), to: dag.edge(path[path.len() - 1]).to });
     extension.flush_chain(&side_exits, false);
     extension.flush_chain(&fence_exits, true);
-    Dag::new(&extension.nodes, extension.edges, extension.fresh_register, dag.observed.clone())
+    extension.buffer.clear();
 }
 
 impl Extension {
