@@ -281,3 +281,13 @@ fn a_spinlock_in_one_statement_is_proved() {
     };
     assert_eq!(["", "lock; "].map(|prefix| can_fail(&with(prefix), "count == 2")), [true, false]);
 }
+
+#[test]
+fn a_long_delay_hinders_no_proof_and_a_count_that_matters_is_kept() {
+    let delay = |rounds: u32| format!(r#"for (r = 0; r < {rounds}; r++) __asm__ volatile("pause")"#);
+    let lock = format!("while (__sync_lock_test_and_set(&lock, 1)) {}; count++; lock = 0", delay(1 << 30));
+    assert!(!can_fail(&lock, "count == 2"));
+    for (expected, fails) in [(40, false), (41, true)] {
+        assert_eq!(can_fail(&format!("{}; if (r != {expected}) count = 1", delay(40)), "count == 0"), fails);
+    }
+}

@@ -20,6 +20,8 @@ const FAN: usize = 8;
 /// What a search makes of values that the program leaves open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unknowns {
+    /// As [`Unknowns::Kept`], and the [counters](super::reduce::counters) of waiting loops become unknown too.
+    Widened,
     /// They stay unknown, but for the program's own choices of at most 8 bits.
     Kept,
     /// Uninitialised registers of at most 8 bits are enumerated too, which keeps copies equal.

@@ -31,6 +31,7 @@ use crate::program::{self, Program, Purpose, Source, StateId, ThreadId, Word};
 use crate::result::{Ending, Execution, Found, Proof, SharedTally};
 use memory::Unknowns;
 use reach::{Quest, Searched};
+use reduce::counters;
 use rustc_hash::FxHashSet;
 use solo::Ran;
 use space::Space;
@@ -143,12 +144,21 @@ impl Search<'_> {
             Some(Ran::Cut) => return Err(Failure::Cut),
             None => {}
         }
-        for unknowns in [Unknowns::Kept, Unknowns::Enumerated, Unknowns::Zero] {
+        for unknowns in [Unknowns::Widened, Unknowns::Kept, Unknowns::Enumerated, Unknowns::Zero] {
+            if unknowns == Unknowns::Widened
+                && program.thread_ids().all(|id| counters::of_thread(program, id).is_empty())
+            {
+                continue;
+            }
             if unknowns == Unknowns::Enumerated && !points::has_small_unknowns(program) {
                 continue;
             }
-            // Enumeration may multiply the states, and must leave some budget for the last try.
-            let share = if unknowns == Unknowns::Enumerated { *budget / 2 } else { *budget };
+            // Widening and enumeration may multiply the states, and must leave some budget for a later try.
+            let share = match unknowns {
+                Unknowns::Widened => *budget - *budget / 8,
+                Unknowns::Enumerated => *budget / 2,
+                Unknowns::Kept | Unknowns::Zero => *budget,
+            };
             let mut space = Space::new(program, purpose, unknowns, share, self);
             let answer = match purpose {
                 Purpose::Reachability => refine::search(&mut space, self.model, &mut Quest::Goal),
@@ -158,7 +168,7 @@ impl Search<'_> {
             let reached = || space.threads.iter().flat_map(|points| &points.assertions).copied().collect();
             match (answer, unknowns) {
                 (Err(Failure::Guessed), _)
-                | (Err(Failure::Budget), Unknowns::Enumerated)
+                | (Err(Failure::Budget), Unknowns::Widened | Unknowns::Enumerated)
                 | (Ok(Err(_)), Unknowns::Zero) => {}
                 (answer, _) => return Ok(answer?.map_err(|proof| (proof, reached()))),
             }

@@ -7,6 +7,7 @@ use super::Failure;
 use super::intern::Interner;
 use super::memory::{Memory, PlaceId, Unknowns, Value, WriteId};
 use super::partial::Partial;
+use super::reduce::counters;
 use crate::program::flow::{self, Liveness};
 use crate::program::halt::StopFlag;
 use crate::program::semantics::Step;
@@ -63,6 +64,7 @@ pub struct Points<'p> {
     stop: &'p StopFlag,
     hangs: bool,
     unknowns: Unknowns,
+    counters: FxHashSet<RegId>,
     outgoing: Vec<Vec<TransitionId>>,
     live: Liveness,
     goal: Option<StateId>,
@@ -104,6 +106,7 @@ impl<'p> Points<'p> {
             stop,
             hangs,
             unknowns,
+            counters: if unknowns == Unknowns::Widened { counters::of_thread(program, id) } else { Default::default() },
             outgoing,
             live: Liveness::of_thread(program, id),
             goal: flow::goal_state(program, id).filter(|_| is_for_goal),
@@ -165,6 +168,9 @@ impl<'p> Points<'p> {
     fn take(&mut self, (id, value): Turn) {
         let transition = self.thread.transition(id);
         match (&transition.command, transition.command.target()) {
+            (Command::Assign { reg, value }, _) if self.counters.contains(reg) => {
+                self.cursor.1[reg.index()] = counters::blurred(self.eval(value));
+            }
             (Command::Assign { reg, value }, _) => self.cursor.1[reg.index()] = self.eval(value),
             (_, Some(reg)) => self.cursor.1[reg.index()] = value,
             _ => {}

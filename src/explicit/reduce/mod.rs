@@ -1,6 +1,7 @@
 //! The reductions of the search for the goal. Each opens with why it keeps goals, hangs, and the
 //! races from which witnesses are made. The search for a witness itself uses none of them.
 
+pub mod counters;
 pub mod delays;
 pub mod idle;
 pub mod persistent;
