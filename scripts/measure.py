@@ -101,5 +101,12 @@ def cbmc(arguments: Sequence[str], unwind: int, timeout: float, model: str = "ts
     return run
 
 
+def genmc(flags: Sequence[str], arguments: Sequence[str], timeout: float) -> Run:
+    run = measure(["genmc", "-tso", "-disable-estimation", *flags, "--", *arguments], timeout)
+    if run.code is not None:
+        run.verdict = {0: "unreachable", 42: "reachable"}.get(run.code, "error")
+    return run
+
+
 def first_line(text: str) -> str:
     return text.strip().split("\n")[0]

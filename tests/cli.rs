@@ -145,6 +145,72 @@ fn a_file_gets_the_same_trace_on_every_run_and_in_any_company() {
 }
 
 #[test]
+fn a_trace_opens_with_its_diagnosis_and_shows_only_shared_steps() {
+    let flags = ["-DBROKEN", "models/c/chase_lev.c"];
+    let (short, full) = (run(flags).stdout, run([&["--full-trace"], &flags[..]].concat()).stdout);
+    let opening: Vec<&str> = short.lines().take_while(|line| !line.is_empty()).collect();
+    for words in [
+        "failed in thread",
+        "Waits in the buffer of main: store deque.bottom",
+        "overtakes it: load deque.top",
+        "in take, from main",
+    ] {
+        assert!(opening.iter().any(|line| line.contains(words)), "no `{words}` in:\n{short}");
+    }
+    assert!(
+        short.lines().count() <= 35 && short.contains("locked deque.top = 0 -> 1") && !short.contains('\x1b'),
+        "{short}"
+    );
+    assert!(full.lines().count() > 50 && full.contains("task = 0") && !short.contains("task = 0"), "{full}");
+}
+
+#[test]
+fn a_terminal_gets_colour_unless_told_not_to() {
+    if !has_tool("script") {
+        return;
+    }
+    let on_terminal = |no_colour: &str| {
+        let mut script = Command::new("script");
+        script
+            .current_dir(common::root())
+            .env("NO_COLOR", no_colour)
+            .env("TERM", "xterm")
+            .env("BINARY", common::BINARY);
+        Run::from(script.args(["-qec", &format!("\"$BINARY\" {BUG}"), "/dev/null"]).output().unwrap()).stdout
+    };
+    assert!(on_terminal("").contains("\x1b[1;31mGoal reached") && !on_terminal("1").contains("\x1b[1;31m"));
+}
+
+#[test]
+fn a_proof_says_what_it_has_not_looked_at() {
+    let code = "#include <assert.h>\nvolatile int go;\nint main(void) {\n  assert(!go);\n  while (!go) {}\n  assert(go == 2);\n}\n";
+    let scratch = Scratch::with("t.c", code);
+    let proof = scratch.run(["t.c"]);
+    assert!(proof.code == 0 && proof.stdout.contains("Hangs were not checked"), "{proof:?}");
+    assert!(
+        proof.stdout.contains("t.c:6: no computation reaches this assertion") && !proof.stdout.contains("t.c:4"),
+        "{proof:?}"
+    );
+    let hang = scratch.run(["--hangs", "--json", "t.c"]).json();
+    assert_eq!((&hang["failure"]["kind"], &hang["failure"]["line"]), (&json!("hang"), &json!(5)));
+    let aimless = Scratch::with("t.c", "volatile int go; int main(void) { while (!go) {} }").run(["t.c"]);
+    assert!(aimless.code == 2 && aimless.stderr.contains("--hangs"), "{aimless:?}");
+}
+
+#[test]
+fn every_refusal_that_a_run_meets_is_listed() {
+    let code = "#include <assert.h>\n#include <pthread.h>\nint first(void), second(void), unused(void), never;\n\
+        void *other(void *p) { second(); return p; }\n\
+        int main(void) { pthread_t t; pthread_create(&t, 0, other, 0); if (never) unused(); assert(first()); }\n";
+    let refused = Scratch::with("t.c", code).run(["t.c"]);
+    assert!(
+        refused.code == 2 && refused.stderr.contains("`first`") && refused.stderr.contains("`second`"),
+        "{refused:?}"
+    );
+    assert!(!refused.stderr.contains("`unused`"), "{refused:?}");
+}
+
+#[test]
 fn the_log_tells_of_each_round() {
     let verbose = run(["-v", "--json", "--engine", "lazy", BUG]);
     for words in ["bound 0", "events", "sc query 1: unsat", "witness query 2: sat", "round 1: witness in t"] {

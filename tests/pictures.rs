@@ -132,7 +132,9 @@ struct Visit {
     scripts: usize,
     /// At the start, and after each click on Next.
     views: Vec<View>,
-    ending: String,
+    /// Before anything is clicked.
+    opening: View,
+    diagnosis: String,
     /// After Back, Start, the right arrow key, a click on step 3, and End.
     jumps: Vec<View>,
 }
@@ -141,15 +143,20 @@ const VISITOR: &str = r##"<script>{
 const all = selector => [...document.querySelectorAll(selector)], one = selector => all(selector)[0];
 const texts = elements => [...elements].map(element => element.textContent);
 const table = (id, value) => Object.fromEntries(all(`${id} tr`).map(row => [row.cells[0].textContent, value(row.cells[1])]));
+const parts = row => {
+  const lane = one("#steps thead tr").cells[row.querySelector(".text").parentNode.cellIndex];
+  return texts([row.cells[0], lane, ...[".place", ".text", ".note"].map(part => row.querySelector(part))]);
+};
 const view = () => ({
-  counter: one("#counter").textContent, step: texts(all("#steps .now td")), source: texts(all("#source .now td")),
+  counter: one("#counter").textContent, step: all("#steps .now").flatMap(parts), source: texts(all("#source .now td")),
   buffers: table("#buffers", cell => texts(cell.children)), memory: table("#memory", cell => cell.textContent),
 });
 const click = selector => (one(selector).click(), view());
 const press = key => (document.dispatchEvent(new KeyboardEvent("keydown", { key })), view());
-const views = [view(), ...all("#steps tr").map(() => click("#next"))], ending = one("#ending").textContent;
+const opening = view(), diagnosis = one("#diagnosis").textContent;
+const views = [click("#first"), ...all("#steps tbody tr").map(() => click("#next"))];
 const jumps = [click("#back"), click("#first"), press("ArrowRight"), click("#steps tr:nth-child(3)"), click("#last")];
-const visit = JSON.stringify({ title: document.title, scripts: all("script").length, views, ending, jumps });
+const visit = JSON.stringify({ title: document.title, scripts: all("script").length, opening, views, diagnosis, jumps });
 document.body.textContent = `VISIT ${new TextEncoder().encode(visit).join(" ")} VISIT`;
 }</script>"##;
 
@@ -178,6 +185,7 @@ fn assert_follows(before: &View, after: &View) {
     match verb {
         "store" if note.starts_with("waits") => buffer.push(access.into()),
         "store" => _ = memory.insert(cell.into(), value.into()),
+        "locked" if let Some((_, new)) = value.split_once(" -> ") => _ = memory.insert(cell.into(), new.into()),
         "flush" => {
             assert_eq!(buffer.remove(0), access);
             memory.insert(cell.into(), value.into());
@@ -199,9 +207,10 @@ fn the_page_steps_through_buffers_memory_and_source() {
     for arguments in EXAMPLES {
         let file = arguments.iter().find(|argument| argument.starts_with("models")).unwrap();
         let source = std::fs::read_to_string(root().join(file)).unwrap();
-        let Visit { title, views, ending, jumps, .. } = visit(&pictures(arguments));
+        let Visit { title, opening, views, diagnosis, jumps, .. } = visit(&pictures(arguments));
         let last = views.len() - 1;
-        assert!(title.starts_with(file) && !ending.is_empty(), "{title}: {ending}");
+        assert!(title.starts_with(file) && diagnosis.contains("overtakes it"), "{title}: {diagnosis}");
+        assert!(opening.step[4].starts_with("overtakes"), "{opening:?}");
         assert!(views.iter().any(|view| view.buffers.values().any(|buffer| !buffer.is_empty())));
         for (number, (before, after)) in (1..).zip(views.iter().zip(&views[1..])) {
             assert_follows(before, after);

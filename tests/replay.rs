@@ -102,3 +102,74 @@ fn results_saved_in_format_version_1_replay() {
     let replayed = run_in(&root().join("tests/saved/1"), ["replay", "results.jsonl"]);
     assert_eq!((replayed.code, replayed.stdout.lines().count()), (0, 6), "{replayed:?}");
 }
+
+/// The first release lowered C itself, so none of these numbers its transitions or addresses as now.
+#[test]
+fn the_first_releases_traces_of_every_model_and_failing_test_replay() {
+    let replayed = run_in(&root().join("tests/saved/1/release"), ["replay", "results.jsonl"]);
+    assert_eq!((replayed.code, replayed.stdout.lines().count()), (0, 52), "{}", replayed.stderr);
+}
+
+#[test]
+fn an_old_trace_with_a_changed_value_or_a_missing_flush_is_rejected() {
+    let saved = std::fs::read_to_string(root().join("tests/saved/1/release/results.jsonl")).unwrap();
+    let mut results = saved.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let mut saved =
+        results.find(|result| result["file"] == "models/c/peterson.c" && result["command"] == "check").unwrap();
+    let program = "tests/saved/1/release/models/c/peterson.c";
+    for index in 0..steps(&mut saved).len() {
+        let step = steps(&mut saved)[index].clone();
+        let mut result = saved.clone();
+        match step["kind"].as_str().unwrap() {
+            _ if step["hidden"] == true => continue,
+            "flush" => drop(steps(&mut result).remove(index)),
+            "load" => steps(&mut result)[index]["value"] = json!(7),
+            // So that the trace agrees with itself, and only the program can tell.
+            "store" => {
+                let is_same =
+                    |other: &&mut Value| (&other["address"], &other["value"]) == (&step["address"], &step["value"]);
+                steps(&mut result).iter_mut().filter(is_same).for_each(|other| other["value"] = json!(7));
+            }
+            _ => continue,
+        }
+        assert_rejected(&result, program, &format!("step {index}"));
+    }
+}
+
+#[test]
+fn a_trace_replays_against_a_program_that_is_lowered_differently() {
+    let source = std::fs::read_to_string(root().join("models/c/peterson.c")).unwrap();
+    let scratch = Scratch::with("t.c", &source);
+    scratch.write("result.json", scratch.run(["--json", "t.c"]).stdout);
+    // More objects before the shared ones, and more private steps between the shared ones.
+    let helper =
+        "static volatile long spare[3];\nstatic int same(int n) { int sum = 0; while (n--) sum++; return sum; }\n";
+    let other = format!(
+        "{helper}{}",
+        source
+            .replace("want[me] = 1;", "want[same(me)] = same(1);")
+            .replace("int main(void) {", "int main(void) { spare[2] = 1;")
+    );
+    assert!(other.contains("same(me)") && other.contains("spare[2]"));
+    scratch.write("other.c", &other);
+    assert_eq!(scratch.run(["replay", "result.json", "other.c"]).code, 0);
+    scratch.write(
+        "fenced.c",
+        other
+            .replace("same(1);", "same(1); __sync_synchronize();")
+            .replace("turn = other;", "turn = other; __sync_synchronize();"),
+    );
+    assert_eq!(scratch.run(["replay", "result.json", "fenced.c"]).code, 2);
+}
+
+#[test]
+fn a_result_records_how_its_input_was_read() {
+    let scratch = Scratch::with("t.c", "extern volatile int go;\nint main(void) { while (go != WANTED) {} }\n");
+    scratch.write("go.c", "volatile int go = 1;\n");
+    let saved = scratch.run(["--json", "--hangs", "-O1", "--link", "go.c", "--cflag=-DWANTED=2", "t.c"]);
+    scratch.write("result.json", &saved.stdout);
+    assert_eq!(scratch.run(["replay", "result.json"]).code, 0, "{saved:?}");
+    scratch.write("result.json", saved.stdout.replace("\"-DWANTED=2\"", "\"-DWANTED=2\",\"-fplugin=absent.so\""));
+    let refused = scratch.run(["replay", "result.json"]);
+    assert!(refused.code == 2 && refused.stderr.contains("if you trust it"), "{refused:?}");
+}

@@ -71,3 +71,39 @@ fn a_billion_rounds_of_nested_loops_end_in_a_message_under_a_memory_cap() {
     let capped = scratch.run_capped(&["--unroll", "1000000000", "--timeout", "4", "nested.txt"]);
     assert_unknown(&capped, "This is no proof");
 }
+
+/// Each of `count` functions calls the next `calls` times, so inlining them all has no end in sight.
+fn call_tree(count: usize, calls: usize) -> String {
+    let function =
+        |level: usize| format!("void f{level}(void) {{ {} }}\n", format!("f{}(); x++; ", level + 1).repeat(calls));
+    let functions: String = (0..count).rev().map(function).collect();
+    format!(
+        "#include <assert.h>\nvolatile int x;\nvoid f{count}(void) {{ x++; }}\n{functions}int main(void) {{ f0(); assert(x); }}\n"
+    )
+}
+
+const NO_SIZE_LIMIT: [&str; 2] = ["--max-size", "1000000000"];
+
+#[test]
+fn limits_reach_lowering_and_the_log_names_it() {
+    let scratch = Scratch::with("t.c", call_tree(16, 4));
+    for (limit, reason) in [(["--timeout", "3"], "--timeout"), (["--memory-limit", "200"], "--memory-limit")] {
+        let stopped = scratch.run([&["-v", "t.c"], &limit[..], &NO_SIZE_LIMIT].concat());
+        assert_unknown(&stopped, reason);
+        assert!(stopped.stderr.contains("stopped while lowering"), "{stopped:?}");
+    }
+}
+
+#[test]
+fn sixteen_functions_that_each_call_the_next_twice_can_be_stopped() {
+    assert_unknown(&Scratch::with("t.c", call_tree(16, 2)).run(["--timeout", "0.2", "t.c"]), "--timeout");
+}
+
+#[test]
+fn the_time_limit_reaches_an_input_that_never_ends() {
+    let mut command = Command::new(BINARY);
+    let mut child =
+        command.args(["--timeout", "0.2", "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let _open = child.stdin.take();
+    assert_unknown(&child.wait_with_output().unwrap().into(), "--timeout");
+}

@@ -101,3 +101,48 @@ impl Drop for Running {
         RUNNING.fetch_sub(1, Ordering::Release);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::program::semantics::Trace;
+    use crate::request::{Model, Options, ReadOptions};
+    use crate::result::{Found, Proof};
+
+    fn job() -> Job {
+        let model = Model::parse("t.txt", b"thread t initial a final b transition a b noop end", &ReadOptions::default()).unwrap();
+        Job::new("t.txt", model.source, &Options::default())
+    }
+
+    fn found(job: &Job, effort: u64) -> Ending {
+        job.effort.add(effort);
+        Ending::Found(Found { program: job.program(0).unwrap(), made_at: 0, trace: Trace::default(), bound: effort as u32, is_z3s: false })
+    }
+
+    /// It looks at no flag, as if it were deep in a call that takes long.
+    fn deaf(job: &Job) -> Ending {
+        job.effort.add(1000);
+        std::thread::sleep(Duration::from_secs(60));
+        Halt::Internal("it was waited for".into()).into()
+    }
+
+    #[test]
+    fn an_answer_does_not_wait_for_a_search_that_is_deaf() {
+        let proves = |_: &Job| Ending::Proved(Proof::AllStates, Vec::new());
+        let endings = run(&job(), [Search { run: deaf, entry: 0 }, Search { run: proves, entry: 0 }]);
+        assert!(matches!(endings[..], [Ending::Proved(..)]));
+        let endings = run(&job(), [Search { run: deaf, entry: 0 }, Search { run: |job| found(job, 5), entry: 0 }]);
+        assert!(matches!(endings[..], [Ending::Found(_)]));
+        assert!(RUNNING.load(Ordering::Relaxed) >= 2, "the deaf ones are still at it");
+    }
+
+    #[test]
+    fn the_trace_that_took_less_effort_wins_though_it_comes_last() {
+        let late = |job: &Job| {
+            std::thread::sleep(Duration::from_millis(50));
+            found(job, 5)
+        };
+        let endings = run(&job(), [Search { run: |job| found(job, 9), entry: 0 }, Search { run: late, entry: 0 }]);
+        assert!(matches!(&endings[..], [Ending::Found(found)] if found.bound == 5));
+    }
+}

@@ -1,4 +1,4 @@
-//! Store buffers that are exact up to a length and summarised beyond it (the partial-coherence
+//! Store buffers that are exact up to so many stores to one place, and summarised beyond (the partial-coherence
 //! abstraction of Kuperstein, Vechev and Yahav, PLDI 2011).
 //!
 //! The summary keeps which stores wait, and the newest for each place, but not their order or
@@ -8,6 +8,9 @@
 use super::Failure;
 use super::intern::Interner;
 use super::memory::{CellId, Memory, PlaceId, Value, WriteId};
+
+/// By this factor more stores to a place are kept exact, for as long as their values differ.
+const ROOM: usize = 6;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Rank {
@@ -52,7 +55,11 @@ impl Buffers {
     pub fn push(&mut self, memory: &Memory, buffer: u32, write: WriteId) -> Result<u32, Failure> {
         let (mut entries, place) = (self.buffers.get(buffer).to_vec(), memory.write(write).place);
         let exact = entries.partition_point(|entry| entry.rank == Rank::Exact);
-        if exact == entries.len() && exact < self.exact {
+        // A buffer that grows without end soon has a store twice. Any other is cheaper kept exact.
+        let waiting = entries.iter().filter(|entry| entry.place == place).count();
+        let is_new = entries.iter().all(|entry| entry.write != write);
+        let has_room = waiting < self.exact.saturating_mul(if is_new { ROOM } else { 1 });
+        if exact == entries.len() && has_room {
             entries.push(Entry { place, write, rank: Rank::Exact });
             return Ok(self.buffers.intern(&entries));
         }

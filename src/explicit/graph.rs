@@ -74,6 +74,15 @@ pub struct Outcome {
     pub is_idle: Option<bool>,
 }
 
+/// A way in which a graph grows.
+#[derive(Clone, Copy)]
+pub enum Event {
+    Visited(NodeId),
+    /// It has been worked out whether the read is idle with this value.
+    Judged(ArcId, Value),
+    Taken(ArcId, Value),
+}
+
 /// Which threads access a cell in one way.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Users {
@@ -105,17 +114,33 @@ pub struct Graph<'s, 'p> {
     users: Vec<[Users; 2]>,
     /// Grows whenever a move visits a node or takes an outcome for the first time.
     pub version: u32,
+    pub events: Vec<Event>,
 }
 
 impl<'s, 'p> Graph<'s, 'p> {
     /// Buffers are exact up to `exact` stores.
     pub fn new(space: &'s mut Space<'p>, delays: &'s Delays, exact: usize) -> Graph<'s, 'p> {
         let (nodes, node_ids, arcs, outcomes, users) = Default::default();
-        Graph { space, delays, buffers: Buffers::new(exact), nodes, node_ids, arcs, outcomes, users, version: 0 }
+        Graph {
+            space,
+            delays,
+            buffers: Buffers::new(exact),
+            nodes,
+            node_ids,
+            arcs,
+            outcomes,
+            users,
+            version: 0,
+            events: Vec::new(),
+        }
     }
 
     pub fn bytes(&self) -> usize {
-        self.buffers.bytes() + 56 * self.nodes.len() + 72 * self.arcs.len() + 24 * self.outcomes.len()
+        self.buffers.bytes()
+            + 56 * self.nodes.len()
+            + 72 * self.arcs.len()
+            + 24 * self.outcomes.len()
+            + size_of_val(&*self.events)
     }
 
     pub fn node(&self, id: NodeId) -> &Node {
@@ -241,6 +266,7 @@ impl<'s, 'p> Graph<'s, 'p> {
         if !outcome.is_taken {
             self.outcomes.insert((read, value), Outcome { is_taken: true, ..outcome });
             self.arcs[read.index()].targets.push(outcome.to);
+            self.events.push(Event::Taken(read, value));
             self.version += 1;
         }
     }
@@ -259,6 +285,7 @@ impl<'s, 'p> Graph<'s, 'p> {
             }
         }
         self.nodes[node.index()].is_visited = true;
+        self.events.push(Event::Visited(node));
         self.version += 1;
         Ok(())
     }
@@ -269,6 +296,21 @@ impl<'s, 'p> Graph<'s, 'p> {
             Does::Read(place) => Some((place, false)),
             Does::Write(write) | Does::Flush(write) => Some((self.space.memory.write(write).place, true)),
             _ => None,
+        }
+    }
+
+    /// What the arcs that leave a node put into memory.
+    pub fn stores(&self, node: NodeId) -> impl Iterator<Item = &(CellId, Value)> {
+        self.known_arcs(node).flat_map(|arc| match self.arc(arc).does {
+            Does::Write(write) | Does::Flush(write) => &self.space.memory.write(write).parts[..],
+            _ => &[],
+        })
+    }
+
+    pub fn subject(&self, event: Event) -> NodeId {
+        match event {
+            Event::Visited(node) => node,
+            Event::Judged(read, _) | Event::Taken(read, _) => self.arc(read).source,
         }
     }
 

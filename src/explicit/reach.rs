@@ -8,7 +8,8 @@ use super::partial::Partial;
 use super::points::{Kind, Taken};
 use super::reduce::delays::{Delays, Races};
 use super::reduce::persistent::{self, Chains, LookAhead};
-use super::reduce::spare;
+use super::reduce::symmetry::Symmetry;
+use super::reduce::{Reductions, spare};
 use super::space::Visited;
 use super::{Failure, finals, hang};
 use crate::program::semantics::{Step, Trace};
@@ -37,6 +38,8 @@ pub enum Searched {
     Racy(Delays),
     /// A spare block was needed, which takes every interleaving.
     Reduced,
+    /// The symmetry has proved false, or stands in the way of a trace.
+    Swapped,
     Target(Trace),
     /// A thread is at a cut, so the program does not model all that follows.
     Cut(Trace),
@@ -58,6 +61,9 @@ pub struct Reach<'a, 's, 'p> {
     races: Option<Races>,
     /// `None` where all threads are always tried.
     look_ahead: Option<LookAhead>,
+    /// The states at which symmetry is next looked for, until it is found.
+    next_symmetry: Option<usize>,
+    symmetry: Option<Symmetry>,
     chains: Chains,
     visited: Visited,
     expansions: Vec<Expansion>,
@@ -65,13 +71,14 @@ pub struct Reach<'a, 's, 'p> {
     moves: Moves,
     state: Vec<u32>,
     next: Vec<u32>,
+    last_added: u32,
 }
 
 /// A search goes on until something ends it.
 type Flow = Result<Option<Searched>, Failure>;
 
 impl<'a, 's, 'p> Reach<'a, 's, 'p> {
-    pub fn new(mut graph: Graph<'s, 'p>, quest: &'a mut Quest, watches_races: bool, is_reduced: bool) -> Self {
+    pub fn new(mut graph: Graph<'s, 'p>, quest: &'a mut Quest, reductions: Reductions) -> Self {
         let mut state = vec![0; NODES];
         for (thread, point) in graph.space.starts().into_iter().enumerate() {
             state.push(
@@ -82,14 +89,17 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
             visited: Visited::new(graph.space, &state),
             graph,
             quest,
-            races: watches_races.then(Races::default),
-            look_ahead: is_reduced.then(LookAhead::default),
+            races: reductions.delays.then(Races::default),
+            look_ahead: reductions.persistent.then(LookAhead::default),
+            next_symmetry: reductions.symmetry,
+            symmetry: None,
             chains: Chains::default(),
             expansions: vec![Expansion { thread: 0, clear_at: None }],
             frontier: Frontier::default(),
             moves: Moves::default(),
             state,
             next: Vec::new(),
+            last_added: 0,
         }
     }
 
@@ -113,6 +123,11 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
                 if let Some(end) = self.expand(id)? {
                     return Ok(Some(end));
                 }
+                if self.next_symmetry.is_some_and(|states| self.visited.len() >= states) {
+                    self.symmetry = Symmetry::find(&mut self.graph, self.visited.get(0))?;
+                    self.next_symmetry = self.symmetry.is_none().then(|| 4 * self.visited.len());
+                    log::debug!("symmetry at {} states: {}", self.visited.len(), self.symmetry.is_some());
+                }
                 if self.visited.len() >= next_look {
                     next_look *= 2;
                     if let Some(end) = self.review()?.map_or_else(|| self.new_delays(), |end| Ok(Some(end)))? {
@@ -124,6 +139,9 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
             if let Some(end) = self.review()? {
                 return Ok(Some(end));
             }
+            if !self.is_symmetric()? {
+                return Ok(Some(Searched::Swapped));
+            }
             if before == (self.visited.len(), self.graph.version) {
                 return self.new_delays();
             }
@@ -134,8 +152,13 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
         self.state.len() - NODES
     }
 
+    fn is_symmetric(&mut self) -> Result<bool, Failure> {
+        self.symmetry.as_mut().map_or(Ok(true), |symmetry| symmetry.catch_up(&mut self.graph))
+    }
+
     fn new_delays(&mut self) -> Flow {
-        let Some(races) = &self.races else { return Ok(None) };
+        let Some(races) = &mut self.races else { return Ok(None) };
+        self.symmetry.iter().for_each(|symmetry| symmetry.spread(&mut self.graph, races));
         Ok(Some(races.delays(&mut self.graph)?).filter(|delays| !delays.is_empty()).map(Searched::Racy))
     }
 
@@ -156,7 +179,7 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
             return Ok(Some(Searched::Target(self.trace(id, None, &arrivals)?)));
         }
         let first = self.expansions[id as usize].thread as usize;
-        if self.graph.node(NodeId(self.state[NODES + first])).spot.is_inside {
+        if self.state[NODES..].iter().any(|&node| self.graph.node(NodeId(node)).spot.is_inside) {
             return Ok(None);
         }
         let mut may_choose = self.look_ahead.is_some();
@@ -175,8 +198,7 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
                 if let Some(end) = self.take(id, moves.clone())? {
                     return Ok(Some(end));
                 }
-                self.moves.moves[moves.start].apply(&self.state, &mut self.next);
-                if self.chains.link(id, self.visited.add(&self.next, id)) {
+                if self.chains.link(id, self.last_added) {
                     self.expansions[id as usize] = Expansion { thread: thread as u32, clear_at: Some(version) };
                     return Ok(None);
                 }
@@ -233,7 +255,11 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
             {
                 return Ok(Some(end));
             }
-            self.visited.add(&self.next, id);
+            if !self.is_symmetric()? {
+                return Ok(Some(Searched::Swapped));
+            }
+            self.symmetry.iter_mut().for_each(|symmetry| symmetry.reduce(&mut self.graph, &mut self.next));
+            self.last_added = self.visited.add(&self.next, id);
             self.expansions.resize(self.visited.len(), Expansion { thread: thread as u32, clear_at: None });
         }
         self.frontier.found(known..self.visited.len() as u32);
@@ -256,6 +282,7 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
                     }
                     continue;
                 }
+                _ if self.symmetry.is_some() => return Ok(Some(Searched::Swapped)),
                 (stop, _) => stop.is_goal(),
             };
             let last = from.map(|_| self.next.clone());

@@ -17,19 +17,23 @@ const FIRST_EXACT: usize = 2;
 pub type Answer = Result<Trace, Proof>;
 
 pub fn search(space: &mut Space, model: MemoryModel, quest: &mut Quest) -> Result<Answer, Failure> {
-    let (program, reductions, is_tso) = (space.program, space.search.reductions, model == MemoryModel::Tso);
+    let (program, mut reductions, is_tso) = (space.program, space.search.reductions, model == MemoryModel::Tso);
     let mut delays = if is_tso && !reductions.delays { Delays::all() } else { Delays::default() };
     let mut exact = if matches!(quest, Quest::Goal) { FIRST_EXACT } else { usize::MAX };
-    let (mut is_reduced, mut has_tried_robustness) = (reductions.persistent, false);
+    reductions.delays &= is_tso;
+    reductions.symmetry.take_if(|_| !matches!(quest, Quest::Goal));
+    let mut has_tried_robustness = false;
     loop {
-        let mut reach = Reach::new(Graph::new(space, &delays, exact), quest, is_tso && reductions.delays, is_reduced);
+        let mut reach = Reach::new(Graph::new(space, &delays, exact), quest, reductions);
         let (end, has_summarised) = (reach.run(), reach.graph.buffers.has_summarised);
+        log::debug!("a search with buffers exact up to {exact} ends, with {} states of the budget left", space.budget);
         match end {
             Ok(Searched::Complete) if !is_tso => return Ok(Err(Proof::AllStates)),
             Ok(Searched::Complete) if delays.is_empty() => return Ok(Err(Proof::Robust)),
             Ok(Searched::Complete) => return Ok(Err(Proof::Summarised(exact))),
             Ok(Searched::Racy(more)) => delays.add(more),
-            Ok(Searched::Reduced) => is_reduced = false,
+            Ok(Searched::Reduced) => reductions.persistent = false,
+            Ok(Searched::Swapped) => reductions.symmetry = None,
             Ok(Searched::Target(trace)) if reaches_goal(program, &trace) => return Ok(Ok(trace)),
             Ok(Searched::Cut(trace)) if !has_summarised || is_real(program, &trace) => return Err(Failure::Cut),
             Ok(Searched::Target(_)) if !has_summarised => return Err(Failure::Guessed),

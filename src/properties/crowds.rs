@@ -19,6 +19,8 @@ const LOCKS: Word = 16;
 const SLOT: Word = 24;
 /// Thread `i` allocates the block at `HEAP + 2 * i`, whose life cell follows it.
 const HEAP: Word = 32;
+/// Thread `i` has a flag at `FLAGS + 2 * i` that starts it, and raises the next as it ends.
+const FLAGS: Word = 48;
 const UNSET: Word = 3;
 
 /// The two that the goal observes, and one for pointers.
@@ -70,6 +72,8 @@ pub struct Crowd {
     /// Each with the number of threads that run it.
     bodies: Vec<(Vec<Statement>, usize)>,
     most: usize,
+    /// Whether the first thread starts and joins the others, and only then runs its body.
+    is_led: bool,
 }
 
 fn place() -> impl Strategy<Value = Place> + Clone {
@@ -132,8 +136,8 @@ pub fn crowds(threads: RangeInclusive<usize>, statements: usize) -> impl Strateg
         },
     );
     let body = prop_oneof![3 => body, 1 => heap];
-    (vec((body, prop_oneof![3 => Just(1usize), 1 => 2..4usize]), 4), threads)
-        .prop_map(|(bodies, most)| Crowd { bodies, most })
+    (vec((body, prop_oneof![Just(1usize), 2..4usize]), 4), threads, prop::bool::weighted(0.25))
+        .prop_map(|(bodies, most, is_led)| Crowd { bodies, most, is_led })
 }
 
 struct Builder {
@@ -312,14 +316,37 @@ impl Builder {
 }
 
 impl Crowd {
+    fn with_flags(&self, me: usize, body: Vec<Statement>) -> Vec<Statement> {
+        let flag = |thread: usize, second: Word| Place::Plain(FLAGS + 2 * thread as Word + second);
+        let raise = |place| Statement::Store(place, Operand::Number(1));
+        match me {
+            _ if !self.is_led => body,
+            0 => {
+                let starts = (1..self.most).map(|other| raise(flag(other, 0))).chain([Statement::Fence]);
+                starts.chain((1..self.most).map(|other| Statement::Await(flag(other, 1), false))).chain(body).collect()
+            }
+            _ => [vec![Statement::Await(flag(me, 0), false)], body, vec![raise(flag(me, 1))]].concat(),
+        }
+    }
+
     /// Its goal is a dead block. Each thread has a final state.
     pub fn program(&self) -> Program {
-        let bodies = self.bodies.iter().flat_map(|(body, copies)| std::iter::repeat_n(body, *copies)).take(self.most);
+        let copies = |(index, (body, copies)): (usize, &'_ (Vec<Statement>, usize))| {
+            vec![body.clone(); if self.is_led && index == 0 { 1 } else { *copies }]
+        };
+        let bodies = self
+            .bodies
+            .iter()
+            .enumerate()
+            .flat_map(copies)
+            .take(self.most)
+            .enumerate()
+            .map(|(me, body)| self.with_flags(me, body));
         let threads = bodies.enumerate().map(|(me, body)| {
             let mut thread = Thread::new(format!("t{me}"), State::default());
             (0..4).for_each(|_| _ = thread.add_register(String::new(), IntType::WORD));
             let mut builder = Builder { here: thread.initial, thread, me, threads: self.most };
-            for statement in body {
+            for statement in &body {
                 builder.thread.states[builder.here.index()].site =
                     Some(Site((me as u64) << 32 | u64::from(builder.here.0)));
                 builder.statement(statement);
@@ -352,14 +379,17 @@ pub fn without_faults(program: &Program) -> Program {
     program
 }
 
-/// The program whose one fault is that a thread ends with these values in its [`REGISTERS`].
-pub fn asserting(program: &Program, id: ThreadId, values: [Word; 2]) -> Program {
+/// The program whose only faults are that these threads end with these values in their [`REGISTERS`].
+pub fn asserting(program: &Program, threads: impl IntoIterator<Item = ThreadId>, values: [Word; 2]) -> Program {
     let mut program = without_faults(program);
-    let thread = &mut program.threads[id.index()];
-    let (from, stop) = (thread.final_state.take().unwrap(), Some(Stop::fault(FaultKind::Assertion, "registers")));
-    let to = thread.add_state(State { stop, ..State::default() });
-    let command = Command::Assume(Expr::binary(BinOp::And, is(REGISTERS[0], values[0]), is(REGISTERS[1], values[1])));
-    thread.transitions.push(Transition { from, to, command, position: Position::default(), label: Label::Plain });
+    for id in threads {
+        let thread = &mut program.threads[id.index()];
+        let (from, stop) = (thread.final_state.take().unwrap(), Some(Stop::fault(FaultKind::Assertion, "registers")));
+        let to = thread.add_state(State { stop, ..State::default() });
+        let command =
+            Command::Assume(Expr::binary(BinOp::And, is(REGISTERS[0], values[0]), is(REGISTERS[1], values[1])));
+        thread.transitions.push(Transition { from, to, command, position: Position::default(), label: Label::Plain });
+    }
     program
 }
 

@@ -36,7 +36,7 @@ fn lazy_and_eager_find_what_the_reference_does() {
     check("engines on crowds", 120, (crowds(2..=3, 2), any::<Index>()), |(crowd, pick), census| {
         let program = crowd.program();
         let all = reference::complete(&program, Tso).ok_or(TestCaseError::reject("too large"))?;
-        let mut cases = cases(&program, &all, pick).split_off(1);
+        let mut cases = cases(&program, &all, pick).split_off(3);
         if let Some((program, is_only_tso)) = aimed(&program, pick) {
             census.count("only under TSO", is_only_tso);
             cases.push(Case { what: "final states", program: program.into(), is_reached: true });

@@ -16,12 +16,13 @@ use std::sync::Arc;
 
 const STATES: usize = 6_000;
 
-const NONE: Reductions = Reductions { idle: false, persistent: false, delays: false };
-const CHOICES: [Reductions; 4] = [
+const NONE: Reductions = Reductions { idle: false, persistent: false, delays: false, symmetry: None };
+const CHOICES: [Reductions; 5] = [
     Reductions { idle: true, ..NONE },
     Reductions { persistent: true, ..NONE },
     Reductions { delays: true, ..NONE },
-    Reductions::ALL,
+    Reductions { symmetry: Some(12), ..NONE },
+    Reductions { symmetry: Some(12), ..Reductions::ALL },
 ];
 
 /// One question about a crowd, and the reference's answer.
@@ -53,7 +54,13 @@ pub fn cases(program: &Program, all: &Explored, pick: Index) -> Vec<Case> {
         .copied()
         .chain([[pick.index(3) as Word, pick.index(9) as Word % 3]])
     {
-        let program = crowds::asserting(program, id, values).into();
+        let program = crowds::asserting(program, [id], values).into();
+        cases.push(Case { what: "assertions fail", program, is_reached: reached.contains(&values) });
+    }
+    // In all threads at once, it leaves those that share their code symmetric.
+    let reached: BTreeSet<_> = program.thread_ids().flat_map(|id| endings(program, all, id)).collect();
+    for values in reached.last().copied().into_iter().chain([[pick.index(4) as Word, pick.index(16) as Word % 4]]) {
+        let program = crowds::asserting(program, program.thread_ids(), values).into();
         cases.push(Case { what: "assertions fail", program, is_reached: reached.contains(&values) });
     }
     for (what, program) in
@@ -96,7 +103,7 @@ fn agree(
                 }
                 _ => prop_assert!(has_unknowns, "{what}: no answer: {model:?} {reductions:?}"),
             }
-            census.count(what, *is_reached && reductions == Reductions::ALL && model == Tso);
+            census.count(what, *is_reached && reductions == CHOICES[0] && model == Tso);
         }
     }
     Ok(())

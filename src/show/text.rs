@@ -188,7 +188,7 @@ impl Report {
             }
             (Proof::Summarised(exact), _) => {
                 format!(
-                    "every TSO state was covered, with store buffers exact up to {exact} stores and summarised beyond"
+                    "every TSO state was covered, with store buffers exact up to {exact} stores to a place and summarised beyond"
                 )
             }
         }

@@ -2,7 +2,7 @@
 //!
 //! A back-off delay counts to a million, and a spin may count its rounds without end. Each count makes new states,
 //! though all that it decides is when the thread goes on. Such a register becomes unknown, and branches on it go both
-//! ways. That only adds computations, so a proof stands. If what is found does not replay, the search is made again.
+//! ways. That only adds computations, so a proof stands, of goals, hangs and witnesses alike. If what is found does not replay, the search is made again.
 
 use crate::explicit::partial::Partial;
 use crate::program::flow::{self, LoopId, Loops};

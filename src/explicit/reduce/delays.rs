@@ -63,6 +63,14 @@ impl Races {
         }
     }
 
+    /// Returns whether that adds any.
+    pub fn entangle_images(&mut self, image: impl Fn(CellId) -> CellId) -> bool {
+        let (before, images) =
+            (self.entangled.len(), self.entangled.iter().map(|&cell| image(cell)).collect::<Vec<_>>());
+        self.entangled.extend(images);
+        self.entangled.len() > before
+    }
+
     /// Looks at the touches of all moves in a state.
     pub fn note(graph: &mut Graph, touches: &[Touch]) {
         for touch in touches.iter().filter(|touch| touch.is_enabled) {

@@ -10,7 +10,7 @@
 //!   robustness of that one which [`delays`](super::delays) shows.
 
 use crate::explicit::Failure;
-use crate::explicit::graph::{ArcId, Does, Graph, NodeId, Outcome, Spot};
+use crate::explicit::graph::{ArcId, Does, Event, Graph, NodeId, Outcome, Spot};
 use crate::explicit::memory::{PlaceId, Value, WriteId};
 
 /// A round with more steps than this is not recognised.
@@ -22,6 +22,7 @@ pub fn judged(graph: &mut Graph, read: ArcId, value: Value) -> Result<Outcome, F
     if outcome.is_idle.is_none() {
         outcome.is_idle = Some(graph.space.search.reductions.idle && is_idle(graph, read, value, outcome.to)?);
         graph.outcomes.insert((read, value), outcome);
+        graph.events.push(Event::Judged(read, value));
     }
     Ok(outcome)
 }

@@ -6,6 +6,7 @@ pub mod delays;
 pub mod idle;
 pub mod persistent;
 pub mod spare;
+pub mod symmetry;
 
 /// Which are on. The property tests try each alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,8 +14,10 @@ pub struct Reductions {
     pub idle: bool,
     pub persistent: bool,
     pub delays: bool,
+    /// The states at which symmetry is first looked for. It is learnt from what has been searched.
+    pub symmetry: Option<usize>,
 }
 
 impl Reductions {
-    pub const ALL: Reductions = Reductions { idle: true, persistent: true, delays: true };
+    pub const ALL: Reductions = Reductions { idle: true, persistent: true, delays: true, symmetry: Some(1024) };
 }

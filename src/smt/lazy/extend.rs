@@ -24,6 +24,8 @@ struct Exit {
     from: NodeId,
     stores: usize,
     to: NodeId,
+    /// Whether it fences after the first.
+    fences: bool,
 }
 
 struct Extension {
@@ -51,25 +53,24 @@ pub fn extend<'a>(dag: &Dag, paths: impl Iterator<Item = &'a [EdgeId]> + Clone, 
 
 fn copy(extension: &mut Extension, dag: &Dag, path: &[EdgeId], may_stop: bool) {
     let mut here = dag.edge(path[0]).from;
-    let (mut side_exits, mut fence_exits) = (Vec::new(), Vec::new());
+    let mut exits = Vec::new();
     let steps: Vec<Vec<&Edge>> = path.iter().map(|&id| dag.pieces(id).map(|piece| dag.edge(piece)).collect()).collect();
     let mut before: Option<&Edge> = None;
     for (count, (&id, step)) in path.iter().zip(&steps).filter(|(_, step)| !step.is_empty()).enumerate() {
         let (edge, stores) = (step[0], extension.buffer.len());
         let sides: Vec<EdgeId> = dag.outgoing(edge.from).filter(|&side| count > 0 && side != id).collect();
         if count == 1 || edge.command.is_load() {
-            fence_exits.push(Exit { from: here, stores, to: edge.from });
+            exits.push(Exit { from: here, stores, to: edge.from, fences: true });
         }
         if !sides.is_empty() || (may_stop && count > 1 && before.is_some_and(|before| before.command.is_store())) {
             let to = extension.node();
             extension.edges.extend(sides.iter().map(|&side| Edge { from: to, ..dag.edge(side).clone() }));
-            side_exits.push(Exit { from: here, stores, to });
+            exits.push(Exit { from: here, stores, to, fences: false });
         }
         (here, before) = (extension.emulate(here, step), Some(edge));
     }
-    side_exits.push(Exit { from: here, stores: extension.buffer.len(), to: dag.edge(path[path.len() - 1]).to });
-    extension.flush_chain(&side_exits, false);
-    extension.flush_chain(&fence_exits, true);
+    exits.push(Exit { from: here, stores: extension.buffer.len(), to: dag.edge(path[path.len() - 1]).to, fences: false });
+    extension.flush_chain(&exits);
     extension.buffer.clear();
 }
 
@@ -152,16 +153,24 @@ impl Extension {
         to
     }
 
+    fn fence_if(&mut self, from: NodeId, condition: Expr) -> NodeId {
+        let fencing = self.step(from, Command::Assume(condition.clone()), None);
+        let to = self.step(from, Command::Assume(condition.negated()), None);
+        self.edges.push(Edge::new(fencing, to, Command::Fence, None));
+        to
+    }
+
     /// One chain of stores for all of `exits`, which are in the path's order. A chain for each would
     /// be quadratic. A register remembers the exit, and so where to leave the chain.
-    fn flush_chain(&mut self, exits: &[Exit], mut fence_after_first: bool) {
+    fn flush_chain(&mut self, exits: &[Exit]) {
         let (reg, mut here) = (self.register(), self.node());
         for (number, exit) in exits.iter().enumerate() {
             let choose = Command::Assign { reg, value: Expr::Const(number as Word) };
             self.edges.push(Edge::new(exit.from, here, choose, None));
         }
         let is = |number: usize| Expr::binary(BinOp::Eq, Expr::Reg(reg), Expr::Const(number as Word));
-        let mut made = 0;
+        let fencing = (0..).zip(exits).filter(|(_, exit)| exit.fences).map(|(number, _)| number);
+        let (mut fences, mut made) = (Some(Expr::member(Expr::Reg(reg), fencing.collect())), 0);
         for (number, exit) in exits.iter().enumerate() {
             while made < exit.stores {
                 let Delayed { address, value, addresses, goes_on } = self.buffer[made].clone();
@@ -169,11 +178,7 @@ impl Extension {
                 self.edges.push(Edge { addresses, ..Edge::new(here, to, Command::Store { address, value }, None) });
                 made += 1;
                 self.nodes[to.index()].is_within = goes_on;
-                here = if !goes_on && std::mem::take(&mut fence_after_first) {
-                    self.step(to, Command::Fence, None)
-                } else {
-                    to
-                };
+                here = fences.take_if(|_| !goes_on).map_or(to, |fences| self.fence_if(to, fences));
             }
             self.edges.push(Edge::new(here, exit.to, Command::Assume(is(number)), None));
             if number + 1 < exits.len() {

@@ -7,6 +7,7 @@
 //!
 //! This is the points-to analysis, and it narrows values and removes branches that are never taken.
 
+mod ranges;
 mod registers;
 
 pub use registers::Registers;
@@ -117,7 +118,7 @@ pub fn analyse(program: &Program, unrolled: &mut Unrolled, stop: &StopFlag) -> R
         prune(observer, &pass);
     }
     threads.iter_mut().zip(&passes).for_each(|(dag, pass)| prune(dag, pass));
-    Ok(())
+    ranges::narrow(program, threads, stop)
 }
 
 fn prune(dag: &mut Dag, pass: &Pass) {
