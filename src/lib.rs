@@ -25,7 +25,6 @@
 //! ```
 
 #![warn(missing_docs)]
-#![allow(dead_code, unused_imports)]
 
 mod ask;
 mod explicit;

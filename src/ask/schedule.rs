@@ -110,13 +110,21 @@ mod tests {
     use crate::result::{Found, Proof};
 
     fn job() -> Job {
-        let model = Model::parse("t.txt", b"thread t initial a final b transition a b noop end", &ReadOptions::default()).unwrap();
+        let model =
+            Model::parse("t.txt", b"thread t initial a final b transition a b noop end", &ReadOptions::default())
+                .unwrap();
         Job::new("t.txt", model.source, &Options::default())
     }
 
     fn found(job: &Job, effort: u64) -> Ending {
         job.effort.add(effort);
-        Ending::Found(Found { program: job.program(0).unwrap(), made_at: 0, trace: Trace::default(), bound: effort as u32, is_z3s: false })
+        Ending::Found(Found {
+            program: job.program(0).unwrap(),
+            made_at: 0,
+            trace: Trace::default(),
+            bound: effort as u32,
+            is_z3s: false,
+        })
     }
 
     /// It looks at no flag, as if it were deep in a call that takes long.

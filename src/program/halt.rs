@@ -137,7 +137,6 @@ impl Effort {
     /// Pays in advance for the program at the bound after `program`'s, if that is another one. It
     /// may take long to make, and meanwhile nobody should have to wait.
     pub fn add_for_next(&self, program: &super::Program, bound: u32) {
-        let size: usize = program.threads.iter().map(|thread| thread.transitions.len()).sum();
-        self.add(if program.has_cuts() { 20_000 * u64::from(bound + 1) + 100 * size as u64 } else { 0 });
+        self.add(if program.has_cuts() { 20_000 * u64::from(bound + 1) + 100 * program.size() as u64 } else { 0 });
     }
 }

@@ -245,6 +245,11 @@ impl Program {
         self.memory.get(&address).map_or(Some(0), |cell| cell.initial)
     }
 
+    /// Its transitions.
+    pub fn size(&self) -> usize {
+        self.threads.iter().map(|thread| thread.transitions.len()).sum()
+    }
+
     /// Whether the front end would model more of the input at a larger bound.
     pub fn has_cuts(&self) -> bool {
         self.stops().any(|stop| stop.cut().is_some())

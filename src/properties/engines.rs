@@ -101,24 +101,54 @@ fn intervals_admit_every_load_of_threads_that_add_up_shared_counters() {
         let thread = |(id, steps): (usize, &Vec<_>)| {
             let step = |(at, (to, from, op, is_locked)): (usize, &(u8, u8, &str, bool))| {
                 let (open, close) = if *is_locked { ("lock", "unlock") } else { ("noop", "noop") };
-                let commands = [open.into(), format!("read r {to}"), format!("read s {from}"), format!("write {op} r * 7 s {to}"), close.into()];
-                let commands = commands.iter().zip(5 * at..).map(|(command, state): (&String, _)| format!("transition q{state} q{} {command}\n", state + 1));
+                let commands = [
+                    open.into(),
+                    format!("read r {to}"),
+                    format!("read s {from}"),
+                    format!("write {op} r * 7 s {to}"),
+                    close.into(),
+                ];
+                let commands = commands
+                    .iter()
+                    .zip(5 * at..)
+                    .map(|(command, state): (&String, _)| format!("transition q{state} q{} {command}\n", state + 1));
                 commands.collect::<String>()
             };
-            format!("thread t{id} initial q0 final q{}\n{}end\n", 5 * steps.len(), steps.iter().enumerate().map(step).collect::<String>())
+            format!(
+                "thread t{id} initial q0 final q{}\n{}end\n",
+                5 * steps.len(),
+                steps.iter().enumerate().map(step).collect::<String>()
+            )
         };
-        let text = format!("init 0 = 3 init 1 = 5\n{}goal < mem 0 mem 1", threads.iter().enumerate().map(thread).collect::<String>());
+        let text = format!(
+            "init 0 = 3 init 1 = 5\n{}goal < mem 0 mem 1",
+            threads.iter().enumerate().map(thread).collect::<String>()
+        );
         let program = super::parse(&text).source.program(0, &Default::default()).unwrap();
-        let finals = reference::complete(&program, Tso).ok_or(TestCaseError::reject("too large"))?.final_states(&program);
-        let plan = Plan { bound: 0, depth: None, purpose: Purpose::Reachability, limits: &Default::default(), stop: &StopFlag::default() };
+        let finals =
+            reference::complete(&program, Tso).ok_or(TestCaseError::reject("too large"))?.final_states(&program);
+        let plan = Plan {
+            bound: 0,
+            depth: None,
+            purpose: Purpose::Reachability,
+            limits: &Default::default(),
+            stop: &StopFlag::default(),
+        };
         let unrolled = unroll::unroll(&program, &plan).unwrap();
-        let loads = || unrolled.threads.iter().flat_map(|dag| &dag.edges).filter_map(|edge| Some((edge.origin?, &edge.narrows.as_ref()?.1)));
+        let loads = || {
+            unrolled
+                .threads
+                .iter()
+                .flat_map(|dag| &dag.edges)
+                .filter_map(|edge| Some((edge.origin?, &edge.narrows.as_ref()?.1)))
+        };
         census.count("narrowed", loads().any(|(_, values)| values.listed().is_none() && values.width() < 32));
         // Each value that the reference loads must be one that the encoding allows.
         let states = explore(&program, Tso, STATES).states;
         for (id, dag) in unrolled.threads.iter().enumerate() {
             for edge in dag.edges.iter().filter(|edge| edge.command.is_load()) {
-                let (to, (reg, values)) = (program.threads[id].transition(edge.origin.unwrap()).to, edge.narrows.as_ref().unwrap());
+                let (to, (reg, values)) =
+                    (program.threads[id].transition(edge.origin.unwrap()).to, edge.narrows.as_ref().unwrap());
                 let after = states.iter().map(|machine| &machine.threads[id]).filter(|own| own.at == to);
                 prop_assert!(after.into_iter().all(|own| values.contains(own.registers[reg.index()])), "{}", text);
             }

@@ -74,6 +74,8 @@ fn search(
     options: &Options,
     queries: &Queries,
 ) -> Result<(Unrolled, Option<Trace>), Halt> {
+    // Paid in advance, so that no trace waits for a large program to be unrolled.
+    queries.spend(20 * program.size() as u64);
     let unrolling = queries.stop.enter("unrolling");
     let unrolled = unroll::unroll(program, plan)?;
     drop(unrolling);

@@ -69,7 +69,12 @@ fn copy(extension: &mut Extension, dag: &Dag, path: &[EdgeId], may_stop: bool) {
         }
         (here, before) = (extension.emulate(here, step), Some(edge));
     }
-    exits.push(Exit { from: here, stores: extension.buffer.len(), to: dag.edge(path[path.len() - 1]).to, fences: false });
+    exits.push(Exit {
+        from: here,
+        stores: extension.buffer.len(),
+        to: dag.edge(path[path.len() - 1]).to,
+        fences: false,
+    });
     extension.flush_chain(&exits);
     extension.buffer.clear();
 }

@@ -27,7 +27,11 @@ impl Range {
 
     fn of_type(ty: IntType) -> Range {
         let largest = Word::MAX >> (64 - ty.bits);
-        if ty.signed { Range(!largest, largest) } else { largest.checked_mul(2).map_or(Range::ANY, |even| Range(0, even + 1)) }
+        if ty.signed {
+            Range(!largest, largest)
+        } else {
+            largest.checked_mul(2).map_or(Range::ANY, |even| Range(0, even + 1))
+        }
     }
 
     fn single(self) -> Option<Word> {
@@ -41,7 +45,8 @@ impl Range {
     fn binary(op: BinOp, a: Range, b: Range) -> Range {
         let test = |is_sure: bool, is_possible: bool| Range(is_sure.into(), is_possible.into());
         let corners = |apply: fn(Word, Word) -> Option<Word>| {
-            let corners = [(a.0, b.0), (a.0, b.1), (a.1, b.0), (a.1, b.1)].map(|(a, b)| apply(a, b).map_or(Range::ANY, |word| Range(word, word)));
+            let corners = [(a.0, b.0), (a.0, b.1), (a.1, b.0), (a.1, b.1)]
+                .map(|(a, b)| apply(a, b).map_or(Range::ANY, |word| Range(word, word)));
             corners.into_iter().fold(corners[0], Range::join)
         };
         let (overlap, is_natural) = (a.0 <= b.1 && b.0 <= a.1, a.0 >= 0 && b.0 >= 0);
@@ -67,11 +72,18 @@ impl Range {
             Expr::Reg(reg) => registers.get(*reg).copied().unwrap_or(Range(0, 0)),
             Expr::Cast(ty, operand) => match (Range::eval(operand, registers), Range::of_type(*ty)) {
                 (Range(low, high), _) if low == high => Range(ty.wrap(low), ty.wrap(low)),
-                (inner, outer) => if outer.0 <= inner.0 && inner.1 <= outer.1 { inner } else { outer },
+                (inner, outer) => {
+                    if outer.0 <= inner.0 && inner.1 <= outer.1 {
+                        inner
+                    } else {
+                        outer
+                    }
+                }
             },
             Expr::Binary(op, a, b) => Range::binary(*op, Range::eval(a, registers), Range::eval(b, registers)),
             Expr::Member(operand, words) => {
-                let is_member = Range::eval(operand, registers).single().map(|word| Word::from(words.binary_search(&word).is_ok()));
+                let is_member =
+                    Range::eval(operand, registers).single().map(|word| Word::from(words.binary_search(&word).is_ok()));
                 is_member.map_or(Range(0, 1), |word| Range(word, word))
             }
         }
@@ -106,13 +118,17 @@ struct Interleaving<'a> {
 /// Narrows wide loads and removes edges that are never taken, where that is worth trying.
 pub fn narrow(program: &Program, dags: &mut [Dag], stop: &StopFlag) -> Result<(), Halt> {
     let is_wide = |edge: &Edge| edge.command.is_load() && matches!(edge.narrows, Some((_, Values::Wide(WIDE..))));
-    let size = dags.iter().fold(1usize, |size, dag| size.saturating_mul(1 + dag.longest(|command| command.is_load() || command.is_store())));
+    let size = dags.iter().fold(1usize, |size, dag| {
+        size.saturating_mul(1 + dag.longest(|command| command.is_load() || command.is_store()))
+    });
     if size > MOST_STATES || !dags.iter().flat_map(|dag| &dag.edges).any(is_wide) {
         return Ok(());
     }
     let live = &dags.iter().map(Dag::liveness).collect::<Vec<_>>();
     let seen = dags.iter().map(|dag| vec![None; dag.edges.len()]).collect();
-    let Some(seen) = (Interleaving { program, dags, live, pending: BTreeMap::new(), seen }).run(stop)? else { return Ok(()) };
+    let Some(seen) = (Interleaving { program, dags, live, pending: BTreeMap::new(), seen }).run(stop)? else {
+        return Ok(());
+    };
     for (dag, seen) in dags.iter_mut().zip(seen) {
         let edges = std::mem::take(&mut dag.edges).into_iter().zip(seen).filter_map(|(mut edge, range)| {
             let (Range(low, high), is_load) = (range?, edge.command.is_load());
@@ -136,17 +152,22 @@ impl Interleaving<'_> {
     /// `None` if there are too many states, or an address is not known.
     fn run(mut self, stop: &StopFlag) -> Result<Option<Vec<Vec<Option<Range>>>>, Halt> {
         let (dags, count) = (self.dags, self.dags.len());
-        let state = State { registers: vec![Registers::default(); count], buffers: vec![Vec::new(); count], memory: BTreeMap::new() };
-        self.pending.insert(Key { progress: 0, waiting: Reverse(0), threads: vec![(NodeId(0), Vec::new()); count] }, state);
+        let state = State {
+            registers: vec![Registers::default(); count],
+            buffers: vec![Vec::new(); count],
+            memory: BTreeMap::new(),
+        };
+        self.pending
+            .insert(Key { progress: 0, waiting: Reverse(0), threads: vec![(NodeId(0), Vec::new()); count] }, state);
         for _ in 0..MOST_STATES {
             stop.poll()?;
             let Some((key, state)) = self.pending.pop_first() else { return Ok(Some(self.seen)) };
             let edges = |thread: usize| dags[thread].outgoing(key.threads[thread].0);
             let is_local = |thread: usize| edges(thread).all(|id| dags[thread].edge(id).command.is_local());
             // Local steps that are sure to lead on can go first, since nobody can tell when they are taken.
-            let alone = (0..count).find(|&thread| dags[thread].node(key.threads[thread].0).section.is_some()).or_else(|| {
-                (0..count).find(|&thread| is_local(thread) && self.must_go_on(thread, &key, &state))
-            });
+            let alone = (0..count)
+                .find(|&thread| dags[thread].node(key.threads[thread].0).section.is_some())
+                .or_else(|| (0..count).find(|&thread| is_local(thread) && self.must_go_on(thread, &key, &state)));
             for thread in alone.map_or(0..count, |thread| thread..thread + 1) {
                 for id in edges(thread) {
                     if self.step(key.clone(), state.clone(), thread, id.index()).is_none() {
@@ -180,8 +201,12 @@ impl Interleaving<'_> {
             Command::Havoc { reg, ty } => registers.set(*reg, Range::of_type(*ty)),
             Command::Load { reg, address } => {
                 let address = Range::eval(address, registers).single()?;
-                let forwarded = buffer.iter().rposition(|&waiting| waiting == address).map(|place| &state.buffers[thread][place]);
-                loaded = forwarded.or(state.memory.get(&address)).copied().unwrap_or_else(|| first_value(self.program, address));
+                let forwarded =
+                    buffer.iter().rposition(|&waiting| waiting == address).map(|place| &state.buffers[thread][place]);
+                loaded = forwarded
+                    .or(state.memory.get(&address))
+                    .copied()
+                    .unwrap_or_else(|| first_value(self.program, address));
                 registers.set(*reg, loaded);
             }
             Command::Store { address, value } => {
@@ -205,7 +230,7 @@ impl Interleaving<'_> {
     }
 
     fn add(&mut self, key: Key, new: State) {
-        let Some(old) = self.pending.get_mut(&key) else { return _ = self.pending.insert(key, new) };
+        let Some(old) = self.pending.get_mut(&key) else { return drop(self.pending.insert(key, new)) };
         for (old, new) in old.registers.iter_mut().zip(&new.registers) {
             let held = |reg| [&*old, new].map(|way| Range::eval(&Expr::Reg(reg), way));
             *old = Registers::merged([&*old, new].into_iter(), |reg| held(reg)[0].join(held(reg)[1]));
