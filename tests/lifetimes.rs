@@ -165,3 +165,13 @@ fn a_loop_that_the_analysis_counts_is_still_bounded() {
     assert_eq!(verdict(text, &["--unroll", "3", "--no-prove"]), "bounded");
     assert_eq!(verdict(text, &["--unroll", "10", "--no-prove"]), "proved");
 }
+
+#[test]
+fn a_block_that_is_published_too_early_shows_what_it_was_born_with() {
+    // The inner block leaves through the outer one.
+    let text = "struct box { volatile int *inner; } *volatile shared;
+        void *look(void *unused) { struct box *b = shared; if (b) assert(*b->inner == 5); return 0; }
+        int main(void) { pthread_t t; pthread_create(&t, 0, look, 0); struct box *b = malloc(8); b->inner = malloc(4);
+          OR(shared = b, ); *b->inner = 5; shared = b; }";
+    holds_unless_broken(&either(text), "assertion");
+}

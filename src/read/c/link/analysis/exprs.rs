@@ -46,7 +46,9 @@ impl Analysis<'_> {
         let mut registers = Vec::new();
         test.for_each_register(&mut |reg| registers.push(reg));
         registers.dedup();
-        registers.into_iter().all(|reg| self.sift(state, reg, test)) && self.narrow(state, test, true)
+        let open = registers.into_iter().filter(|&reg| register(state, reg).weight() > 1).collect::<Vec<_>>();
+        let is_possible = if let [reg] = open[..] { self.sift(state, reg, test) } else { true };
+        is_possible && self.narrow(state, test, true)
     }
 
     /// Keeps those parts of the register for which the test may hold.

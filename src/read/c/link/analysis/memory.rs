@@ -305,7 +305,7 @@ impl Analysis<'_> {
             old.or_else(|| (lane != WHOLE).then(|| self.load_lane(state, word, WHOLE, IntType::WORD, &mut false))?);
         let new = old.as_ref().unwrap_or(&Value::Const(0)).insert(lane.0, lane.1, value, objects);
         state.memory.set(slot, Some(old.filter(|_| !is_sure).map_or(new.clone(), |old| old.join(&new, objects))));
-        self.work += 1;
+        self.work += new.weight();
         if word % REGION == header::LIFE || !objects.around(word).is_some_and(|id| self.is_kept(state, id)) {
             self.publish(state.company, slot, lane, value, false);
         }

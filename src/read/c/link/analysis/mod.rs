@@ -43,7 +43,7 @@ pub struct Lessons {
     by_key: BTreeMap<Path, Callees>,
     by_instruction: Callees,
     /// The pools that have no count, and so follow the bound.
-    capped: BTreeSet<(Path, Key)>,
+    capped: BTreeSet<Key>,
     /// Those whose alignment varies.
     paged: BTreeSet<(Path, Key)>,
 }
@@ -108,6 +108,8 @@ struct Analysis<'a> {
     size: usize,
     /// Whether there is a new lesson.
     outdated: bool,
+    /// Whether it is one that ends the attempt at once.
+    is_futile: bool,
     /// The time spent on lowering, for the log.
     lowering: Duration,
 }
@@ -135,12 +137,14 @@ pub fn analyse(
         work: 0,
         size: 0,
         outdated: false,
+        is_futile: false,
         lowering: Duration::ZERO,
     };
-    while let Some(thread) = analysis.next_stale() {
+    while let Some(thread) = analysis.next_stale().filter(|_| !analysis.is_futile) {
         analysis.thread = thread;
         analysis.pass(lowering)?;
     }
+    analysis.outdated = analysis.is_futile;
     analysis.learn();
     let Analysis { passes, size, lowering, .. } = analysis;
     log::debug!("{size} steps lowered in {lowering:.1?}, and {passes} passes in {:.1?}", began.elapsed() - lowering);
@@ -207,9 +211,9 @@ impl Analysis<'_> {
         if self.outdated {
             return;
         }
-        for (&(thread, _), site) in &self.pools.sites {
+        for site in self.pools.sites.values() {
             if site.cut_at.is_some_and(|size| size < site.items.len()) {
-                self.outdated |= self.lessons.capped.insert((self.threads[thread].path, site.key));
+                self.outdated |= self.lessons.capped.insert(site.key);
             }
         }
     }

@@ -91,9 +91,8 @@ impl Analysis<'_> {
 
     /// Counts one more run of the step. Returns the places in its pool that this run may take.
     fn draw(&mut self, edge: usize, key: Key, loops: u32, most: usize, state: &mut State) -> std::ops::Range<usize> {
-        let runner = &self.threads[self.thread];
         let within_bound = (self.setting.bound as usize + 1).saturating_pow(loops.max(1)).min(most);
-        let is_capped = self.lessons.capped.contains(&(runner.path, key));
+        let is_capped = self.lessons.capped.contains(&key);
         let counter = self.counter(edge);
         let before = state.registers.get(counter).map_or(Words::one(0), Value::hull);
         let site = self.pools.sites.entry((self.thread, edge)).or_insert_with(|| Site {
@@ -106,6 +105,10 @@ impl Analysis<'_> {
         });
         let room = if is_capped { within_bound } else { within_bound.max(ALWAYS_WHOLE).min(most) };
         let is_newly_cut = before.hi() as usize >= room && site.cut_at.replace(within_bound).is_none();
+        // The rest of the attempt would be slow, with a pool that is certain to shrink.
+        if is_newly_cut && before.single().is_some() && site.items.len() > within_bound {
+            self.is_futile |= self.lessons.capped.insert(key);
+        }
         let size = site.cut_at.unwrap_or(room);
         self.threads[self.thread].is_stale |= is_newly_cut;
         let after = |count: Word| count.saturating_add(1).min(room as Word + 1);
@@ -197,7 +200,7 @@ impl Analysis<'_> {
         }
         // An address cannot change once it is known, so such a block has to be made again.
         if blocks.iter().any(|&id| self.objects[id].align < align) {
-            self.outdated |= self.lessons.paged.insert(name);
+            self.is_futile |= self.lessons.paged.insert(name);
         }
         for id in self.freed_blocks(edge, allocate.storage, sizes, align, state) {
             self.set_life(state, id, header::ALIVE, false);

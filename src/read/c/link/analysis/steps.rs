@@ -119,6 +119,7 @@ impl Analysis<'_> {
                 fact.address = Some(pointer);
             }
         }
+        self.work += [&fact.address, &fact.value].into_iter().flatten().map(|value| value.weight() - 1).sum::<usize>();
         let passes = fact.passes;
         match &mut self.threads[self.thread].facts[index] {
             Some(known) => known.absorb(fact, &self.objects),

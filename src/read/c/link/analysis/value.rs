@@ -21,12 +21,22 @@ pub struct Part {
     pub words: Words,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub enum Value {
     /// Its origin is the object that it points into, if any.
     Const(Word),
     /// Sorted by origin, with one part for each.
     Parts(Rc<[Part]>),
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Value) -> bool {
+        match (self, other) {
+            (Value::Const(a), Value::Const(b)) => a == b,
+            (Value::Parts(a), Value::Parts(b)) => Rc::ptr_eq(a, b) || a == b,
+            _ => false,
+        }
+    }
 }
 
 fn origin_of(word: Word, objects: &Objects) -> Option<ObjectId> {
@@ -99,7 +109,20 @@ impl Value {
     }
 
     pub fn single(&self) -> Option<Word> {
-        self.hull().single()
+        match self {
+            Value::Const(word) => Some(*word),
+            Value::Parts(parts) => {
+                parts[0].words.single().filter(|&word| parts.iter().all(|part| part.words.single() == Some(word)))
+            }
+        }
+    }
+
+    /// The number of its parts.
+    pub fn weight(&self) -> usize {
+        match self {
+            Value::Const(_) => 1,
+            Value::Parts(parts) => parts.len(),
+        }
     }
 
     pub fn contains(&self, word: Word) -> bool {
@@ -114,7 +137,7 @@ impl Value {
     }
 
     pub fn merge(&self, other: &Value, objects: &Objects, merge: fn(Words, Words) -> Words) -> Value {
-        if self == other {
+        if self == other || self.covers(other, objects) {
             return self.clone();
         }
         let mut parts: Vec<Part> = self.parts(objects).collect();
@@ -132,6 +155,14 @@ impl Value {
             }
         }
         if grown { Value::Parts(parts.into()) } else { self.clone() }
+    }
+
+    /// Whether a join would add nothing. That is most often so, and this copies nothing.
+    fn covers(&self, other: &Value, objects: &Objects) -> bool {
+        let mut own = self.parts(objects);
+        other
+            .parts(objects)
+            .all(|part| own.find(|it| it.origin == part.origin).is_some_and(|it| it.words.join(part.words) == it.words))
     }
 
     /// Any of `words`, as computed from this.
@@ -162,22 +193,26 @@ impl Value {
                 return Value::Const(result);
             }
         }
-        let coarse = |value: &Value| Part { origin: None, words: value.hull() };
-        let (left, right) = (a.parts(objects), b.parts(objects));
-        let counts = [left.clone().count(), right.clone().count()];
-        if counts[0] * counts[1] > FEW_PAIRS && !counts.contains(&1) {
-            let words = Words::binary(op, coarse(a).words, coarse(b).words);
+        if a.weight() * b.weight() > FEW_PAIRS && a.weight().min(b.weight()) > 1 {
+            let words = Words::binary(op, a.hull(), b.hull());
             return if op.is_test() { Value::number(words) } else { a.join(b, objects).scrambled(words, objects) };
         }
-        let mut parts = Vec::new();
-        for (a, b) in left.flat_map(|a| right.clone().map(move |b| (a, b))) {
+        let right = b.parts(objects);
+        let pairs = a.parts(objects).flat_map(|a| right.clone().map(move |b| (a, b)));
+        if op.is_test() {
+            let mut truths = pairs.map(|(a, b)| Words::binary(op, a.words, b.words).single());
+            let first = truths.next().flatten().filter(|&first| truths.all(|truth| truth == Some(first)));
+            return first.map_or_else(|| Value::number(Words::range(0, 1)), Value::Const);
+        }
+        let mut parts = Vec::with_capacity(a.weight() * b.weight());
+        for (a, b) in pairs {
             let words = Words::binary(op, a.words, b.words);
-            let origins = match (a.origin, b.origin) {
-                _ if op.is_test() => [None; 2],
-                (_, other) if a.is_erased(op, b) => [other.filter(|_| other != a.origin); 2],
-                (a, b) => [a.or(b), b.or(a)],
+            let (origin, second) = match (a.origin, b.origin) {
+                (_, other) if a.is_erased(op, b) => (other.filter(|_| other != a.origin), None),
+                (a, b) => (a.or(b), a.and(b)),
             };
-            parts.extend(origins.map(|origin| Part { origin, words }));
+            parts.push(Part { origin, words });
+            parts.extend(second.map(|_| Part { origin: second, words }));
         }
         Value::of(parts, objects).unwrap_or_else(|| Value::number(Words::ALL))
     }

@@ -5,8 +5,9 @@
 //! loop. After that its head is widened until nothing grows.
 
 use super::Analysis;
+use super::exprs::register;
 use super::state::State;
-use super::value::Value;
+
 use super::words::Words;
 use crate::program::flow::Loops;
 use crate::program::halt::Halt;
@@ -169,7 +170,8 @@ impl Walk<'_, '_> {
         let (mut hasher, mut has_constant, mut is_narrow) = (FxHasher::default(), false, true);
         self.tested.hash(&mut hasher);
         test.for_each_register(&mut |reg| {
-            let words = state.registers.get(reg.index()).map_or(Words::one(0), Value::hull);
+            let value = register(state, reg);
+            let words = if value.weight() > 2 { Words::ALL } else { value.hull() };
             words.single().hash(&mut hasher);
             has_constant |= words.single().is_some();
             is_narrow &= words.count() <= ROUNDS as u64;

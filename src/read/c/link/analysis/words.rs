@@ -29,7 +29,11 @@ struct Bits {
 const SIGN: u64 = 1 << 63;
 
 fn gcd(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { gcd(b, a % b) }
+    match b {
+        0 => a,
+        _ if a == 1 || b == 1 => 1,
+        _ => gcd(b, a % b),
+    }
 }
 
 /// The lowest `count` bits.
@@ -57,10 +61,16 @@ impl Span {
         if self.stride == 0 {
             return (lo..=hi).contains(&self.lo).then_some(self);
         }
-        let (start, stride) = (i128::from(self.lo), i128::from(self.stride));
-        let lo = i128::from(lo) + (start - i128::from(lo)).rem_euclid(stride);
-        let hi = i128::from(hi) - (i128::from(hi) - start).rem_euclid(stride);
-        (lo <= hi).then(|| Span::wrapping(lo, hi, stride as u128))
+        // How far `to` lies above the nearest word of that spacing at or below it.
+        let past = |to: Word| {
+            let distance = to.abs_diff(self.lo);
+            let rest =
+                if self.stride.is_power_of_two() { distance & (self.stride - 1) } else { distance % self.stride };
+            if to < self.lo && rest != 0 { self.stride - rest } else { rest }
+        };
+        let lo = lo.checked_add_unsigned(if past(lo) == 0 { 0 } else { self.stride - past(lo) })?;
+        let hi = hi.checked_sub_unsigned(past(hi))?;
+        (lo <= hi).then_some(Span { lo, hi, stride: if lo == hi { 0 } else { self.stride } })
     }
 
     fn bits(self) -> Bits {
@@ -123,7 +133,7 @@ impl Words {
     pub const ALL: Words = Words { span: Span::ALL, bits: Bits::ALL };
 
     pub fn one(word: Word) -> Words {
-        Words::range(word, word)
+        Words { span: Span { lo: word, hi: word, stride: 0 }, bits: Bits::new(word as u64, 0) }
     }
 
     pub fn range(lo: Word, hi: Word) -> Words {
@@ -150,7 +160,11 @@ impl Words {
     }
 
     fn tight(self) -> Words {
-        if self.span.stride == 0 { self } else { Words::reduced(self.span, self.bits).unwrap_or(self) }
+        if self.span.stride == 0 || self == Words::ALL {
+            self
+        } else {
+            Words::reduced(self.span, self.bits).unwrap_or(self)
+        }
     }
 
     pub fn lo(self) -> Word {
@@ -180,7 +194,8 @@ impl Words {
     }
 
     pub fn contains(self, word: Word) -> bool {
-        self.within(word, word).is_some()
+        word as u64 & !self.bits.unknown == self.bits.ones
+            && self.span.spread(word.max(self.lo()), word.min(self.hi())).is_some()
     }
 
     /// What all the words have under the mask, if they agree there.
@@ -189,6 +204,9 @@ impl Words {
     }
 
     pub fn within(self, lo: Word, hi: Word) -> Option<Words> {
+        if let Some(word) = self.single() {
+            return (lo..=hi).contains(&word).then_some(self);
+        }
         Words::reduced(self.span.spread(lo.max(self.lo()), hi.min(self.hi()))?, self.bits)
     }
 
@@ -202,6 +220,9 @@ impl Words {
 
     /// Neither half shrinks, so that a chain of joins and widenings ends.
     pub fn join(self, other: Words) -> Words {
+        if self == other {
+            return self;
+        }
         let (a, b) = (self.span, other.span);
         let span =
             Span { lo: a.lo.min(b.lo), hi: a.hi.max(b.hi), stride: gcd(gcd(a.stride, b.stride), a.lo.abs_diff(b.lo)) };
