@@ -1,8 +1,6 @@
 //! Inline assembly, held against the processor that runs the tests, and against what TSO allows.
 
-mod common;
-
-use common::{Run, Scratch, has_tool, say_skipped};
+use crate::common::{Run, Scratch, has_tool, say_skipped};
 use serde_json::Value;
 use std::fmt::Write;
 use std::process::Command;

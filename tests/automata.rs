@@ -1,8 +1,6 @@
 //! The automata models, the generator, and what the command line says of a bad model.
 
-mod common;
-
-use common::{Run, Scratch, has_tool, in_corpus, root, run};
+use crate::common::{Run, Scratch, has_tool, in_corpus, root, run};
 use std::process::Command;
 
 fn model(name: &str) -> String {

@@ -3,9 +3,7 @@
 //! The programs avoid what C leaves undefined or unspecified: divisors are never 0 or -1, shifts and
 //! indices are masked, and side effects stand only where C orders them. `PROPTEST_CASES` asks for more.
 
-mod common;
-
-use common::{Run, Scratch, has_tool};
+use crate::common::{Run, Scratch, has_tool};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed, TestRunner};

@@ -1,8 +1,6 @@
 //! C as people save and arrange it: encodings, headers, macros to fence, and input that is too much.
 
-mod common;
-
-use common::{Run, Scratch, has_tool, root};
+use crate::common::{Run, Scratch, has_tool, root};
 use std::process::Command;
 
 const HEADER: &str = "/* caf\u{e9} */\n#include <stdatomic.h>\n#define EXCHANGE(mine, theirs) \\\n  do { \\\n    \
@@ -113,7 +111,7 @@ fn deep_nesting_is_checked_or_refused_by_its_limit() {
 
 #[test]
 fn a_bounded_report_names_the_loop() {
-    let run = common::run(["--mm", "sc", "--unwind", "2", "--no-prove", "--trace", "models/c/peterson.c"]);
+    let run = crate::common::run(["--mm", "sc", "--unwind", "2", "--no-prove", "--trace", "models/c/peterson.c"]);
     let text = std::fs::read_to_string(root().join("models/c/peterson.c")).unwrap();
     let line = text.lines().position(|line| line.contains("for (;;)")).unwrap() + 1;
     assert!(run.code == 5 && run.stdout.contains(&format!("peterson.c:{line}")), "{run:?}");
@@ -140,5 +138,5 @@ fn a_trace_has_the_programs_names() {
         void *link(void *node) { nodes[1].next = node; }\n\
         int main() { unsigned long t; pthread_create(&t, 0, link, nodes + 1); assert(!nodes[1].next); }";
     let run = Scratch::with("a.c", text).run(["a.c"]);
-    assert!(run.stdout.contains("link  line 2  store nodes[1].next = &nodes[1]"), "{run:?}");
+    assert!(run.stdout.contains("link  line 2 in link  store nodes[1].next = &nodes[1]"), "{run:?}");
 }

@@ -1,9 +1,9 @@
 //! The programs in `tests/c`: as written, optimised, and after `gcc -E`.
 
-mod common;
-
-use common::samples::{Sample, check, for_each_sample, try_marked_lines, try_negated_assertions, try_proofs, unless};
-use common::{Run, Scratch, has_tool};
+use crate::common::samples::{
+    Sample, check, for_each_sample, try_marked_lines, try_negated_assertions, try_proofs, unless,
+};
+use crate::common::{Run, Scratch, has_tool};
 use std::process::Command;
 
 fn preprocessed(sample: &Sample, defines: &str) -> String {

@@ -1,8 +1,6 @@
 //! The main command: verdicts, bounds, exit codes, logs and dumps.
 
-mod common;
-
-use common::{BINARY, Run, Scratch, has_tool, root, run};
+use crate::common::{BINARY, Run, Scratch, has_tool, root, run};
 use serde_json::json;
 use std::process::{Command, Stdio};
 
@@ -128,7 +126,7 @@ fn the_report_tells_a_bug_of_tso_from_one_that_sc_has_too() {
     let of_tso = run([BUG]).stdout;
     assert!(of_tso.contains("No SC computation has this cycle") && !of_tso.contains("SC allows"), "{of_tso}");
     let of_sc = run(["-DBROKEN", "models/c/mcs_lock.c"]).stdout;
-    assert!(of_sc.contains("SC allows this too") && of_sc.contains("the_lock.tail = &nodes[0]\n"), "{of_sc}");
+    assert!(of_sc.contains("SC allows this too") && of_sc.contains("the_lock.tail = 0 -> &nodes[0]\n"), "{of_sc}");
 }
 
 #[test]
@@ -172,10 +170,10 @@ fn a_terminal_gets_colour_unless_told_not_to() {
     let on_terminal = |no_colour: &str| {
         let mut script = Command::new("script");
         script
-            .current_dir(common::root())
+            .current_dir(crate::common::root())
             .env("NO_COLOR", no_colour)
             .env("TERM", "xterm")
-            .env("BINARY", common::BINARY);
+            .env("BINARY", crate::common::BINARY);
         Run::from(script.args(["-qec", &format!("\"$BINARY\" {BUG}"), "/dev/null"]).output().unwrap()).stdout
     };
     assert!(on_terminal("").contains("\x1b[1;31mGoal reached") && !on_terminal("1").contains("\x1b[1;31m"));

@@ -1,8 +1,6 @@
 //! The project in `docs/cmake`, configured and tested as its own CI would.
 
-mod common;
-
-use common::{BINARY, Run, Scratch, has_tool, root};
+use crate::common::{BINARY, Run, Scratch, has_tool, root};
 use std::fs;
 use std::process::Command;
 

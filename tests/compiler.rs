@@ -1,8 +1,6 @@
 //! How clang is found and run: its flags, its errors, linked files, IR as input, and compile commands.
 
-mod common;
-
-use common::{BINARY, Run, Scratch, has_tool};
+use crate::common::{BINARY, Run, Scratch, has_tool};
 use lazytso_smt::{Model, Options, ReadOptions, Verdict};
 use serde_json::json;
 use std::fs;
@@ -82,7 +80,7 @@ fn a_plain_program_costs_one_process_once_the_library_is_kept() {
         scratch.read("log").lines().count()
     };
     assert_eq!([processes(), processes()], [2, 1]);
-    let kept = &common::files_in(scratch.path("cache/lazytso-smt"))[0];
+    let kept = &crate::common::files_in(scratch.path("cache/lazytso-smt"))[0];
     fs::write(kept, &fs::read(kept).unwrap()[..1000]).unwrap();
     assert_eq!([processes(), processes()], [2, 1]);
 }

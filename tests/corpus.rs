@@ -1,12 +1,11 @@
 //! The corpus of inputs with known answers. It is no part of the repository: it is looked for in
 //! `../shared/corpus`, or where `LAZYTSO_CORPUS` says.
 
-mod common;
-
-use common::{in_corpus, run_in};
+use crate::common::{Scratch, files_in, has_header, has_tool, in_corpus, run, run_in};
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::process::Command;
 
 type Row = BTreeMap<String, String>;
 
@@ -132,5 +131,73 @@ fn mixed_size_litmus_tests_have_their_final_states() {
             let verdict = if result["observation"] == "Never" { "unreachable" } else { "reachable" };
             assert_eq!(result["verdict"], verdict, "{engine}, {model}: {result}");
         }
+    }
+}
+
+fn assert_bugs_and_proofs(folder: &str, flags: &[&str]) {
+    let Some(folder) = in_corpus(folder) else { return };
+    for file in files_in(folder) {
+        let file = file.to_str().unwrap();
+        let ask = |more: &[&str]| -> Value { run([flags, more, &["--json", file]].concat()).json() };
+        if file.ends_with(".safe.c") {
+            assert_eq!(ask(&[])["verdict"], "unreachable", "{file}");
+            continue;
+        }
+        for engine in [&[][..], &["--engine", "lazy", "--no-prove"], &["--engine", "eager", "--no-prove"]] {
+            let result = ask(engine);
+            assert_eq!(result["verdict"], "reachable", "{engine:?}: {result}");
+            assert_eq!(result["failure"]["kind"] == "hang", !flags.is_empty(), "{result}");
+        }
+    }
+}
+
+#[test]
+fn lifetimes_and_library_calls() {
+    assert_bugs_and_proofs("runtime", &[]);
+}
+
+#[test]
+fn hangs() {
+    assert_bugs_and_proofs("hangs", &["--hangs"]);
+}
+
+#[test]
+fn one_fence_repairs_a_use_after_free_and_a_lost_wake_up() {
+    for (name, flags) in [("runtime/hazard_release.bug.c", &[][..]), ("hangs/futex_parker.bug.c", &["--hangs"])] {
+        let Some(file) = in_corpus(name).filter(|_| has_tool("patch")) else { return };
+        let scratch = Scratch::with("a.c", std::fs::read(file).unwrap());
+        let fences = scratch.run([&["fences", "--json", "a.c", "-o", "fences.diff"], flags].concat()).json();
+        assert_eq!(fences["fences"].as_array().map(Vec::len), Some(1), "{fences}");
+        let patch = Command::new("patch").current_dir(scratch.path("")).args(["-p0", "-i", "fences.diff"]).output();
+        assert!(patch.unwrap().status.success());
+        assert_eq!(scratch.run([&["--json", "a.c"], flags].concat()).json()["verdict"], "unreachable", "{name}");
+    }
+}
+
+#[test]
+fn c_as_compilers_read_it() {
+    assert_bugs_and_proofs("compiler", &[]);
+}
+
+#[test]
+fn cpp_is_proved_and_caught_and_the_optimiser_breaks_a_dead_store() {
+    let Some(folder) = in_corpus("cpp").filter(|_| has_header("boost/lockfree/queue.hpp", "libboost-dev")) else {
+        return;
+    };
+    for file in files_in(folder) {
+        let breaking = if file.ends_with("dead_store.c") { "-O2" } else { "-DBROKEN" };
+        for (flag, verdict) in [("-DSOUND", "unreachable"), (breaking, "reachable")] {
+            let result = run(["--json", "--hangs", flag, file.to_str().unwrap()]).json();
+            assert_eq!(result["verdict"], verdict, "{flag}: {result}");
+        }
+    }
+}
+
+#[test]
+fn many_threads_and_large_sums() {
+    let Some(table) = Table::read_from("scale", "bench.tsv") else { return };
+    for row in &table.rows {
+        let arguments = ["--json", &row["file"]].into_iter().chain(row["flags"].split_whitespace());
+        assert_eq!(run_in(&table.folder, arguments).json()["verdict"], row["verdict"], "{row:?}");
     }
 }

@@ -1,9 +1,7 @@
 //! C++: the programs in `tests/cpp`, and what a trace calls things.
 
-mod common;
-
-use common::samples::{check, try_marked_lines, try_negated_assertions, try_proofs, unless};
-use common::{root, run, say_skipped};
+use crate::common::samples::{check, try_marked_lines, try_negated_assertions, try_proofs, unless};
+use crate::common::{root, run, say_skipped};
 use std::path::Path;
 
 #[test]

@@ -1,8 +1,6 @@
 //! Csmith's random programs must end with the checksum of a native run. `CSMITH_PROGRAMS` asks for more.
 
-mod common;
-
-use common::{Run, Scratch, has_tool, say_skipped};
+use crate::common::{Run, Scratch, has_tool, say_skipped};
 use std::path::Path;
 use std::process::Command;
 

@@ -1,8 +1,6 @@
 //! Exports keep the verdict, whoever reads them.
 
-mod common;
-
-use common::{Run, Scratch, files_in, has_tool, in_corpus, run};
+use crate::common::{Run, Scratch, files_in, has_tool, in_corpus, run};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 

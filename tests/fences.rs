@@ -1,8 +1,6 @@
 //! `robust` and `fences`, from the question to the file that they write.
 
-mod common;
-
-use common::{Scratch, has_tool, root, run};
+use crate::common::{Scratch, has_tool, root, run};
 use serde_json::{Value, json};
 
 fn fences(result: &Value) -> usize {

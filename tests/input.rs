@@ -1,8 +1,6 @@
 //! Input as people save it, and input that is too much.
 
-mod common;
-
-use common::{BINARY, Run, Scratch};
+use crate::common::{BINARY, Run, Scratch};
 use serde_json::Value;
 use std::fs::File;
 use std::process::Command;

@@ -1,8 +1,6 @@
 //! The top-level modules depend one way, as `docs/architecture.md` draws them.
 
-mod common;
-
-use common::root;
+use crate::common::root;
 use std::path::Path;
 
 /// Each may use only those after it.

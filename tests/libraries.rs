@@ -1,8 +1,6 @@
 //! Clients of Concurrency Kit and liburcu, as the system ships them. Each is proved, and fails with `-DBROKEN`.
 
-mod common;
-
-use common::{files_in, has_header, in_corpus, run};
+use crate::common::{files_in, has_header, in_corpus, run};
 use std::path::{Path, PathBuf};
 
 fn has_library(client: &Path) -> bool {

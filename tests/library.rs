@@ -4,10 +4,7 @@
 //! `// n FLAGS => OUTCOME: TEXT` gives another: `proved`, `refused`, or a kind of failure. What is proved
 //! must also pass when it runs natively.
 
-mod common;
-
-use common::{Run, Scratch, files_in, has_tool, in_corpus, run};
-use serde_json::Value;
+use crate::common::{Run, Scratch, files_in, has_tool, run};
 use std::path::Path;
 use std::process::Command;
 
@@ -69,7 +66,7 @@ fn standard(file: &Path) -> &'static str {
 }
 
 fn assert_cases(name: &str) {
-    let file = common::root().join("tests/library").join(name);
+    let file = crate::common::root().join("tests/library").join(name);
     let source = std::fs::read_to_string(&file).unwrap();
     let comments = source.lines().filter_map(|line| Some(line.rsplit_once("// ")?.1));
     let mut run_natively = Vec::new();
@@ -117,44 +114,4 @@ fn a_harness_for_genmc_is_checked() {
 fn a_sleeping_thread_is_reported_with_what_sent_it_to_sleep() {
     let report = run(["--hangs", "-DCASE=4", "tests/library/futex.c"]).stdout;
     assert!(report.contains("waits for ever in futex wait") && report.contains("it last read gate = 0"), "{report}");
-}
-
-fn assert_corpus(folder: &str, flags: &[&str]) {
-    let Some(folder) = in_corpus(folder) else { return };
-    for file in files_in(folder) {
-        let file = file.to_str().unwrap();
-        let ask = |more: &[&str]| -> Value { run([flags, more, &["--json", file]].concat()).json() };
-        if file.ends_with(".safe.c") {
-            assert_eq!(ask(&[])["verdict"], "unreachable", "{file}");
-            continue;
-        }
-        for engine in [&[][..], &["--engine", "lazy", "--no-prove"], &["--engine", "eager", "--no-prove"]] {
-            let result = ask(engine);
-            assert_eq!(result["verdict"], "reachable", "{engine:?}: {result}");
-            assert_eq!(result["failure"]["kind"] == "hang", !flags.is_empty(), "{result}");
-        }
-    }
-}
-
-#[test]
-fn the_corpus_of_lifetimes_and_library_calls() {
-    assert_corpus("runtime", &[]);
-}
-
-#[test]
-fn the_corpus_of_hangs() {
-    assert_corpus("hangs", &["--hangs"]);
-}
-
-#[test]
-fn one_fence_repairs_a_use_after_free_and_a_lost_wake_up() {
-    for (name, flags) in [("runtime/hazard_release.bug.c", &[][..]), ("hangs/futex_parker.bug.c", &["--hangs"])] {
-        let Some(file) = in_corpus(name).filter(|_| has_tool("patch")) else { return };
-        let scratch = Scratch::with("a.c", std::fs::read(file).unwrap());
-        let fences = scratch.run([&["fences", "--json", "a.c", "-o", "fences.diff"], flags].concat()).json();
-        assert_eq!(fences["fences"].as_array().map(Vec::len), Some(1), "{fences}");
-        let patch = Command::new("patch").current_dir(scratch.path("")).args(["-p0", "-i", "fences.diff"]).output();
-        assert!(patch.unwrap().status.success());
-        assert_eq!(scratch.run([&["--json", "a.c"], flags].concat()).json()["verdict"], "unreachable", "{name}");
-    }
 }

@@ -1,8 +1,6 @@
 //! Use after free, bad frees, dead locals, reuse of blocks, and what all that costs.
 
-mod common;
-
-use common::verdicts::{accesses, holds_unless_broken, scratch, verdict};
+use crate::common::verdicts::{accesses, holds_unless_broken, scratch, verdict};
 
 /// `BROKEN` chooses the first of two pieces of code.
 fn either(text: &str) -> String {

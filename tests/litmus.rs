@@ -1,9 +1,7 @@
 //! Litmus tests through the command line. The unit tests of the front end cover each instruction against the
 //! reference semantics; here the Z3 engines must give the same answers.
 
-mod common;
-
-use common::{Run, Scratch, has_tool, root, run};
+use crate::common::{Run, Scratch, has_tool, root, run};
 use serde_json::{Value, json};
 use std::process::Command;
 

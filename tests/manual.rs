@@ -1,8 +1,6 @@
 //! The README's commands, and the links between the pages.
 
-mod common;
-
-use common::{BINARY, Run, Scratch, has_tool, root};
+use crate::common::{BINARY, Run, Scratch, has_tool, root};
 use std::fs;
 use std::path::Path;
 use std::process::Command;
@@ -45,8 +43,9 @@ fn every_link_leads_to_a_file_and_a_heading() {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
             let content = fs::read_to_string(target).unwrap_or_else(|cause| panic!("{page:?}: {link}: {cause}"));
-            let is_heading =
-                |line: &str| line.to_lowercase().replace('`', "").replace(' ', "-").ends_with(&format!("#-{anchor}"));
+            let is_heading = |line: &str| {
+                line.to_lowercase().replace(['`', '\''], "").replace(' ', "-").ends_with(&format!("#-{anchor}"))
+            };
             assert!(anchor.is_empty() || content.lines().any(is_heading), "{page:?}: {link}");
             links += 1;
         }

@@ -1,8 +1,6 @@
 //! The same bytes at several sizes, packed pointers, alignment, and read-only objects.
 
-mod common;
-
-use common::verdicts::{accesses, holds_unless_broken, verdict};
+use crate::common::verdicts::{accesses, holds_unless_broken, verdict};
 
 /// `OR(a, b)` is `a` if `BROKEN` is defined. `both(f, g)` runs two functions side by side.
 fn program(text: &str) -> String {

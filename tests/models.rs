@@ -1,8 +1,6 @@
 //! Every model says what it expects, in comment lines of the form `expect: FLAGS => VERDICT`.
 
-mod common;
-
-use common::{files_in, has_header, run};
+use crate::common::{files_in, has_header, run};
 use std::path::PathBuf;
 
 fn models(folder: &str) -> Vec<PathBuf> {
@@ -55,7 +53,7 @@ fn safe_models_are_proved_with_no_bound_and_the_argument_is_named() {
         ("peterson-fenced", "robustness"),
         ("dekker-fenced", "robustness"),
         ("lamport4-fenced", "robustness"),
-        ("mcs", "robustness"),
+        ("mcs", "summarised-buffers"),
         ("clh", "robustness"),
         ("stack", "robustness"),
     ] {

@@ -1,8 +1,6 @@
 //! Execution graphs through Graphviz, and pages through headless Chromium.
 
-mod common;
-
-use common::{Run, Scratch, has_tool, root, run};
+use crate::common::{Run, Scratch, has_tool, root, run};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::process::Command;

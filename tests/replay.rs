@@ -1,8 +1,6 @@
 //! `replay` accepts what `--json` saved, in this release or an earlier one, and nothing else.
 
-mod common;
-
-use common::{Run, Scratch, root, run, run_in};
+use crate::common::{Run, Scratch, root, run, run_in};
 use serde_json::{Value, json};
 
 const MODEL: &str = "models/automata/store-buffering.txt";

@@ -1,8 +1,6 @@
 //! Runs that time, memory or Ctrl-C must end. None of these would end by itself.
 
-mod common;
-
-use common::{BINARY, Run, Scratch, root, run};
+use crate::common::{BINARY, Run, Scratch, root, run};
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Command, Stdio};
 

@@ -1,8 +1,6 @@
 //! Sweeps, their CSV files and plots, and the comparison script that shares those.
 
-mod common;
-
-use common::{BINARY, Run, Scratch, has_tool, root};
+use crate::common::{BINARY, Run, Scratch, has_tool, root};
 use std::collections::BTreeMap;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};

@@ -103,9 +103,12 @@ impl Partial {
         }
     }
 
-    /// Whether it may be a pointer into `start..=end`, with any tag in its top 16 bits.
+    /// Whether it may be a pointer into `start..=end`, with any tag in its top 16 bits. Where the bits that tell
+    /// one block from another are unknown, it is none: it stands for a pointer into any other just as well.
     pub fn may_point_into(self, start: Word, end: Word) -> bool {
-        self.known().is_some_and(|word| (start..=end).contains(&(word & ((1 << 48) - 1))))
+        let address = self.moved(|word| word & ((1 << 48) - 1));
+        let within = u64::MAX.checked_shr((start ^ end).leading_zeros()).unwrap_or(0) as Word;
+        address.unknown & !within == 0 && address.bits <= end && address.bits | address.unknown >= start
     }
 
     #[cfg(test)]

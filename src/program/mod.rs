@@ -265,16 +265,20 @@ impl Program {
         }
     }
 
-    /// Whether some thread has a loop that loads, or a test that may let it go no further.
+    /// Whether some thread has a loop that loads or counts nothing, or a test that may let it go no further.
     pub fn can_wait(&self) -> bool {
         self.threads.iter().any(|thread| {
             let is_test = |id: &TransitionId| matches!(thread.transition(*id).command, Command::Assume(_));
             let may_block =
                 |ids: &Vec<TransitionId>| !ids.is_empty() && ids.iter().all(is_test) && !flow::is_two_way(thread, ids);
-            let mut loads = thread.transitions.iter().filter(|t| t.command.is_load());
-            thread.outgoing().iter().any(may_block)
-                || flow::Loops::new(thread, usize::MAX)
-                    .is_ok_and(|loops| loads.any(|t| !loops.around(t.from).is_empty()))
+            let may_spin = |loops: flow::Loops| {
+                let around = |is_kind: fn(&Command) -> bool| -> BTreeSet<_> {
+                    let steps = thread.transitions.iter().filter(|t| is_kind(&t.command));
+                    steps.flat_map(|t| loops.around(t.from).to_vec()).collect()
+                };
+                !around(Command::is_load).is_empty() || around(|_| true) != around(|command| command.target().is_some())
+            };
+            thread.outgoing().iter().any(may_block) || flow::Loops::new(thread, usize::MAX).is_ok_and(may_spin)
         })
     }
 

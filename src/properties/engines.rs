@@ -3,14 +3,12 @@
 use super::programs::programs;
 use super::reference::{self, Bound, STATES};
 use super::{check, z3};
-use crate::program::Program;
-use crate::program::Purpose;
 use crate::program::halt::StopFlag;
 use crate::program::semantics::MemoryModel::{Sc, Tso};
 use crate::program::semantics::search::explore;
+use crate::program::{Program, Purpose};
 use crate::request::{Engine, Options};
-use crate::result::Ending;
-use crate::result::{Execution, Graph};
+use crate::result::{Ending, Execution, Graph};
 use crate::smt::unroll::{self, Plan};
 use crate::smt::{self, Queries};
 use proptest::collection::vec;

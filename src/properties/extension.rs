@@ -3,10 +3,9 @@
 use super::programs::programs;
 use super::reference::{self, Bound};
 use super::{check, parse};
-use crate::program::Purpose;
 use crate::program::limits::Limits;
 use crate::program::semantics::MemoryModel::{self, Sc, Tso};
-use crate::program::{Expr, Goal, Program};
+use crate::program::{Expr, Goal, Program, Purpose};
 use crate::smt::Queries;
 use crate::smt::encode::{Encoding, Mode, Part};
 use crate::smt::lazy::{self, extend::extend};

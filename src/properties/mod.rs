@@ -15,13 +15,9 @@ mod proofs;
 mod reductions;
 mod reference;
 
-use crate::program::Purpose;
-use crate::program::Source;
-use crate::request::Model;
-use crate::request::Options;
-use crate::request::{Format, ReadOptions};
-use crate::result::Ending;
-use crate::result::Execution;
+use crate::program::{Purpose, Source};
+use crate::request::{Format, Model, Options, ReadOptions};
+use crate::result::{Ending, Execution};
 use crate::smt::{self, Queries};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};

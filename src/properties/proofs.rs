@@ -7,11 +7,8 @@ use crate::ask::Job;
 use crate::program::Purpose;
 use crate::program::semantics::MemoryModel::{self, Sc, Tso};
 use crate::program::semantics::search::explore;
-use crate::request::Model;
-use crate::request::Options;
-use crate::result::Ending;
-use crate::result::Execution;
-use crate::result::Proof;
+use crate::request::{Model, Options};
+use crate::result::{Ending, Execution, Proof};
 use crate::smt::Queries;
 use proptest::prelude::*;
 

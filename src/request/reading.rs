@@ -43,13 +43,6 @@ pub enum Level {
     Os,
 }
 
-impl Level {
-    /// As clang spells it.
-    pub(crate) fn flag(self) -> &'static str {
-        ["-O1", "-O2", "-O3", "-Os"][self as usize]
-    }
-}
-
 /// How to read an input.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

@@ -3,14 +3,8 @@
 use crate::program::Summary;
 use crate::program::error::Error;
 use crate::program::stack::with_stack;
-use crate::request::Aim;
-use crate::request::Model;
-use crate::request::Options;
-use crate::request::Question;
-use crate::result::Execution;
-use crate::result::Fence;
-use crate::result::Proof;
-use crate::result::Tally;
+use crate::request::{Aim, Model, Options, Question};
+use crate::result::{Execution, Fence, Proof, Tally};
 use serde::{Deserialize, Serialize};
 use std::time::Duration;
 

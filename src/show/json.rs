@@ -3,11 +3,8 @@
 use crate::program::Position;
 use crate::program::semantics::MemoryModel;
 use crate::request::Question;
-use crate::result::Answer;
-use crate::result::Proof;
-use crate::result::Report;
 use crate::result::saved::{Input, JsonStep, VERSION};
-use crate::result::{Execution, Graph};
+use crate::result::{Answer, Execution, Graph, Proof, Report};
 use serde_json::{Map, Value, json};
 
 pub fn report(report: &Report) -> String {

@@ -81,7 +81,7 @@ pub fn shared<'a>(execution: &'a Execution, graph: &Graph) -> (Vec<Line<'a>>, us
     (kept, setup)
 }
 
-/// Folds each atomic section that loads one location, and perhaps stores to it, into one line.
+/// Folds each atomic section that accesses one location into one line.
 fn with_locked_instructions<'a>(execution: &Execution, lines: Vec<Line<'a>>) -> Vec<Line<'a>> {
     let mut folded: Vec<Line> = Vec::new();
     for line in lines {
@@ -92,6 +92,9 @@ fn with_locked_instructions<'a>(execution: &Execution, lines: Vec<Line<'a>>) -> 
         let text = match accesses[..] {
             [load] if load.step.kind == Kind::Load => {
                 Some(format!("locked load {}", execution.access(load.steps.start)))
+            }
+            [store] if store.step.kind == Kind::Store => {
+                Some(format!("locked store {}", execution.access(store.steps.start)))
             }
             [load, store]
                 if (load.step.kind, store.step.kind) == (Kind::Load, Kind::Store)
@@ -169,7 +172,7 @@ impl<'a> Sharing<'a> {
                 .1
                 .label
                 .text()
-                .is_some_and(|call| call.contains("create") || call.contains("thread::"))
+                .is_some_and(|call| call.contains("create") || call == "std::thread")
         };
         let start = started.and_then(|_| steps.clone().find(is_start)).unwrap_or(0);
         Sharing { execution, cells, loads, needed, start }

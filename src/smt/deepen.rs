@@ -1,9 +1,8 @@
 //! The searches that run on Z3, at one bound after another.
 
 use super::encode::{Encoding, Mode, Sharing};
-use super::lazy;
 use super::unroll::{self, End, Frontier, Plan, Unrolled};
-use super::{Queries, Query, hang, sample};
+use super::{Queries, Query, hang, lazy, sample};
 use crate::program::halt::Halt;
 use crate::program::semantics::{self, MemoryModel, Trace};
 use crate::program::{Expr, Goal, Program, Purpose, Source, Stop, ThreadId, Word, bounds};

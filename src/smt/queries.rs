@@ -40,8 +40,11 @@ impl Queries {
     /// Z3 tells its work only between calls, so where effort counts, a query is made in slices. The
     /// solver keeps what it has learnt from one to the next.
     fn solve<'s>(&self, solver: &'s Solver, query: &Query) -> Result<Option<Model<'s>>, Halt> {
+        // Slices grow even if Z3 counts no work, or a step that needs more than one would never end.
+        let mut least = SHORTEST_SLICE;
         loop {
-            let slice = self.effort.as_ref().map(|effort| SHORTEST_SLICE.max(effort.spent() / 2) * WORK_PER_EFFORT);
+            let slice = self.effort.as_ref().map(|effort| least.max(effort.spent() / 2) * WORK_PER_EFFORT);
+            least += least / 4;
             let work = query.work.or(slice.and_then(|slice| u32::try_from(slice).ok()));
             let before = self.effort.as_ref().map(|_| solver.work_done());
             let model = solver.solve(&query.assumptions, &Allowance { stop: &self.stop, work });

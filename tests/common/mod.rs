@@ -1,10 +1,6 @@
 //! Runs the binary as a user would.
 
-// Each test file uses its own few of these.
-#![allow(dead_code)]
-
 pub mod samples;
-
 pub mod verdicts;
 
 use serde_json::Value;

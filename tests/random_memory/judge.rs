@@ -3,7 +3,7 @@
 //! An object dies at once. A freed block can be taken again by the thread that freed it, and by
 //! the other once the stores before the `free` have reached memory.
 
-use crate::program::{BYTES, Index, Number, Outcome, Place, Program, Statement, Test};
+use super::program::{BYTES, Index, Number, Outcome, Place, Program, Statement, Test};
 use std::collections::{BTreeSet, HashSet};
 
 /// Object 0 is the global, and as a pointer 0 is null. The slots are the first bytes of object 1.
@@ -107,12 +107,12 @@ pub fn judge(program: &Program) -> Option<Verdict> {
             verdict.outcomes.insert([a, b, c, d, e, f]);
             continue;
         }
-        for me in 0..1 + usize::from(state.is_created) {
+        for (me, code) in code.iter().enumerate().take(1 + usize::from(state.is_created)) {
             pending.extend(state.flushed(me));
             let waits = |instruction: &&Instruction| {
                 matches!(instruction, Instruction::Join) && !(has_ended(1) && state.threads[1].buffer.is_empty())
             };
-            match code[me].get(state.threads[me].next).filter(|it| !waits(it)).map(|it| state.clone().run(me, it)) {
+            match code.get(state.threads[me].next).filter(|it| !waits(it)).map(|it| state.clone().run(me, it)) {
                 Some(Ok(states)) => pending.extend(states),
                 Some(Err(fault)) => _ = verdict.faults.insert(fault),
                 None => {}

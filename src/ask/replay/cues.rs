@@ -30,6 +30,8 @@ pub struct Cues {
     locations: FxHashSet<String>,
     /// The program's cells that each of those may mean.
     cells: FxHashMap<String, Vec<Word>>,
+    /// The objects in which a cue names a part that the program does not have.
+    divided_otherwise: FxHashSet<String>,
     /// By thread: the values that it was seen to choose or to find uninitialised, each with its step.
     pub choices: Vec<Vec<(usize, Word)>>,
 }
@@ -39,6 +41,10 @@ fn stem(name: &str) -> String {
     let mut parts = name.split('#');
     let first = parts.next().unwrap_or_default();
     parts.fold(first.to_owned(), |stem, part| stem + part.trim_start_matches(|c: char| c.is_ascii_digit()))
+}
+
+fn object(location: &str) -> &str {
+    location.split(['.', '[', '+']).next().unwrap_or_default()
 }
 
 fn location(program: &Program, address: Word) -> String {
@@ -86,7 +92,15 @@ impl Cues {
         }
         let mut cells: FxHashMap<String, Vec<Word>> = FxHashMap::default();
         program.memory.keys().for_each(|&address| cells.entry(location(program, address)).or_default().push(address));
-        Ok(Cues { locations: cues.iter().map(|cue| cue.location.clone()).collect(), cues, cells, choices })
+        let locations: FxHashSet<String> = cues.iter().map(|cue| cue.location.clone()).collect();
+        let gone = locations.iter().filter(|&name| !cells.contains_key(name));
+        let divided_otherwise = gone.map(|name| object(name).to_owned()).collect();
+        Ok(Cues { cues, locations, cells, divided_otherwise, choices })
+    }
+
+    /// Whether the saved trace may show accesses to this cell under another name.
+    pub fn may_have_renamed(&self, program: &Program, address: Word) -> bool {
+        self.divided_otherwise.contains(object(&location(program, address)))
     }
 
     /// Whether the saved trace shows any access to this cell.

@@ -2,7 +2,7 @@
 //!
 //! It is a depth-first search of the reference semantics. A shown access to a location that the cues
 //! name must be the next cue. All other steps are free: local ones, the library's, and accesses to
-//! what one thread alone uses. The thread of the next cue goes first, so the search seldom turns back.
+//! what one thread alone uses or is now divided otherwise. The thread of the next cue goes first, so the search seldom turns back.
 
 use super::cues::{Cue, Cues};
 use crate::program::flow::Liveness;
@@ -296,6 +296,7 @@ impl Guide<'_> {
                 attempt.next += 1;
             } else if self.cues.watches(self.program, address)
                 || *attempt.owners.entry(address).or_insert(thread) != thread
+                    && !self.cues.may_have_renamed(self.program, address)
             {
                 return None;
             }

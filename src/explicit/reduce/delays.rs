@@ -127,11 +127,8 @@ impl Races {
             let memory = &graph.space.memory;
             match graph.arc(arc).does {
                 Does::Fence | Does::Lock | Does::Unlock | Does::Flush(_) => continue,
-                Does::Read(place) if own.is_none() || memory.narrow(place) != own => {
-                    if graph.arc(arc).is_racy || is_entangled {
-                        return Ok(true);
-                    }
-                }
+                Does::Read(place) if own.is_some() && memory.narrow(place) == own => {}
+                Does::Read(_) if graph.arc(arc).is_racy || is_entangled => return Ok(true),
                 Does::Write(write) => {
                     is_entangled |= memory.write(write).parts.iter().any(|part| self.entangled.contains(&part.0))
                 }

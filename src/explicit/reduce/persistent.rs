@@ -13,7 +13,8 @@
 //! - *Goals.* The chosen moves can go first in any computation, and leave the rest of it possible. No
 //!   thread is put off for ever, since a cycle of choices is broken by trying all threads. Where the
 //!   goal is a final state, only a thread that has yet to get there is chosen.
-//! - *Hangs.* A step from a hang leads to a hang, unless its thread has ended. Such a one is not chosen.
+//! - *Hangs.* A step from a hang leads to a hang, unless its thread has ended or starts to fill its
+//!   buffer. Such a thread is not chosen.
 //! - *Witnesses.* Of two moves in a race neither is chosen, so the race is still there when all
 //!   threads are tried.
 
@@ -56,10 +57,10 @@ pub fn may_go_alone(graph: &Graph, from: NodeId, moves: &[Move]) -> bool {
     let (node, program) = (graph.node(from), graph.space.program);
     let must_move =
         node.spot.buffer != 0 || (graph.space.threads[node.spot.thread as usize].must_end() && !node.is_arrival);
-    !moves.is_empty()
-        && (must_move || !matches!(program.goal, Goal::Final(_)))
-        && !(program.hangs && node.is_arrival)
-        && moves.iter().all(|step| !graph.node(step.to).spot.is_inside)
+    let starts_buffer = node.spot.buffer == 0 && moves.iter().any(|step| graph.node(step.to).spot.buffer != 0);
+    let may_stay_for_good =
+        (!must_move && matches!(program.goal, Goal::Final(_))) || (program.hangs && (node.is_arrival || starts_buffer));
+    !moves.is_empty() && !may_stay_for_good && moves.iter().all(|step| !graph.node(step.to).spot.is_inside)
 }
 
 impl LookAhead {

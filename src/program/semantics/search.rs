@@ -35,7 +35,8 @@ pub fn explore(program: &Program, model: MemoryModel, limit: usize) -> Explored 
         && let Some(machine) = queue.pop_front()
     {
         for thread in program.thread_ids() {
-            let mut steps = vec![Step::Flush { thread }];
+            let is_buffering = !machine.threads[thread.index()].buffer.is_empty();
+            let mut steps = Vec::from_iter(is_buffering.then_some(Step::Flush { thread }));
             for &transition in &outgoing[thread.index()][machine.threads[thread.index()].at.index()] {
                 let choices = match program.thread(thread).transition(transition).command {
                     Command::Havoc { ty, .. } => values(ty),

@@ -16,11 +16,10 @@ pub mod tests;
 mod tokens;
 mod warnings;
 
-use crate::program::Source;
 use crate::program::error::Diagnostic;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::limits::Limits;
-use crate::program::{Program, Site, SourceFile};
+use crate::program::{Program, Site, Source, SourceFile};
 use crate::read::Text;
 use crate::request::ReadOptions;
 use std::sync::Arc;

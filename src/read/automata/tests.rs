@@ -1,12 +1,11 @@
 //! What the language means, told by the reference semantics, and what it refuses.
 
 use super::parse;
-use crate::program::Source;
 use crate::program::error::Diagnostic;
 use crate::program::limits::Limits;
 use crate::program::semantics::MemoryModel::{self, Sc, Tso};
 use crate::program::semantics::search::explore;
-use crate::program::{Command, Goal, Program};
+use crate::program::{Command, Goal, Program, Source};
 use crate::read::Text;
 use crate::request::ReadOptions;
 use std::sync::Arc;

@@ -193,15 +193,6 @@ impl Pen<'_> {
         self.step(Step::Plain(command), Label::Hidden)
     }
 
-    /// A second pen for where the condition holds. This one goes on where it does not.
-    pub fn fork(&mut self, condition: Expr, draw: impl FnOnce(&mut Pen<'_>)) -> &mut Self {
-        if condition.as_const() != Some(0) {
-            draw(self.draft.pen(self.here, self.position).hidden(Command::Assume(condition.clone())));
-            self.hidden(Command::Assume(condition.negated()));
-        }
-        self
-    }
-
     pub fn end_at(&mut self, to: StateId) {
         let step = Step::Plain(Command::Noop);
         self.draft.edges.push(Edge { from: self.here, to, step, position: self.position, label: Label::Hidden });

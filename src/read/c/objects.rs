@@ -150,10 +150,6 @@ impl Objects {
     pub fn locate(&self, address: Word) -> Option<(ObjectId, Word)> {
         self.around(address).map(|id| (id, address - self.address(id)))
     }
-
-    pub fn ids(&self) -> impl Iterator<Item = ObjectId> + use<> {
-        (0..self.objects.len()).map(ObjectId::new)
-    }
 }
 
 impl std::ops::Index<ObjectId> for Objects {

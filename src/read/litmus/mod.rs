@@ -18,8 +18,7 @@ mod warnings;
 
 use crate::program::error::Diagnostic;
 use crate::program::halt::{Halt, StopFlag};
-use crate::program::{Goal, Program, Site, SourceFile};
-use crate::program::{Source, Survey};
+use crate::program::{Goal, Program, Site, Source, SourceFile, Survey};
 use crate::read::Text;
 use crate::request::ReadOptions;
 use memory::Memory;

@@ -3,8 +3,7 @@
 use super::memory::Memory;
 use super::sizes::Layout;
 use super::syntax::{At, Atom, Comparand, Fault, Formula, Place, Quantifier, Test};
-use crate::program::{BinOp, Condition, Expr, IntType, Observable, RegId, ThreadId, Word};
-use crate::program::{Summary, Survey};
+use crate::program::{BinOp, Condition, Expr, IntType, Observable, RegId, Summary, Survey, ThreadId, Word};
 use crate::read::x86::{Code, Context, Value, part_of};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -10,8 +10,7 @@ mod tests;
 pub use dot::quoted;
 
 use crate::program::Program;
-use crate::program::error::Diagnostic;
-use crate::program::error::Error;
+use crate::program::error::{Diagnostic, Error};
 use crate::program::halt::StopFlag;
 use crate::program::stack::with_stack;
 use crate::request::Model;

@@ -7,12 +7,10 @@ mod wide;
 
 pub use dag::{Dag, Edge, EdgeId, End, Frontier, Node, NodeId, SectionId};
 
-use crate::program::flow;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::limits::Limits;
 use crate::program::values::Values;
-use crate::program::{Command, Condition, Goal, Observable, Program, RegId, ThreadId};
-use crate::program::{Expr, Purpose};
+use crate::program::{Command, Condition, Expr, Goal, Observable, Program, Purpose, RegId, ThreadId, flow};
 use crate::smt::values::{self};
 
 pub struct Plan<'a> {

@@ -6,11 +6,12 @@
 use super::Plan;
 use super::dag::{Dag, Edge, End, Frontier, Node, NodeId, SectionId};
 use super::spin::{self, Idle};
-use crate::program::Purpose;
 use crate::program::error::Diagnostic;
 use crate::program::flow::{self, Liveness, Loops};
 use crate::program::halt::Halt;
-use crate::program::{Command, Expr, Label, Program, RegId, StateId, Stop, Thread, ThreadId, TransitionId, Word};
+use crate::program::{
+    Command, Expr, Label, Program, Purpose, RegId, StateId, Stop, Thread, ThreadId, TransitionId, Word,
+};
 use std::collections::BTreeMap;
 
 /// What tells two nodes apart. Every edge leads to a greater key.

@@ -1,21 +1,24 @@
 //! Intervals for sums of shared counters, which outgrow the value sets.
 //!
 //! Those let any load see any store, also one that could only come later, so a counter seems to grow
-//! in every pass. Here the threads are interleaved under TSO instead, and all states that agree in their
-//! nodes and buffered addresses are one, with an interval for each value. That is exact for the largest
-//! value of a sum, and is affordable for a few short threads.
+//! in every pass. Here the threads are interleaved under TSO instead, with an interval for each value.
+//! Of the states that agree in their nodes and buffered addresses, one that is nowhere larger than another
+//! is joined with it. So the largest value of a sum stays exact, at a cost that a few short threads can afford.
 
-use super::Registers;
 use crate::program::flow::Liveness;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::values::{Values, width_of};
-use crate::program::{BinOp, Command, Expr, IntType, Program, Word};
+use crate::program::{BinOp, Command, Expr, IntType, Program, RegId, Word};
 use crate::smt::unroll::{Dag, Edge, NodeId};
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-/// It is tried if the threads' numbers of accesses multiply to at most this, and gives up at as many states.
-const MOST_STATES: usize = 50_000;
+/// It is tried if the threads' numbers of accesses multiply to at most this.
+const MOST_PLACES: usize = 50_000;
+/// It gives up once it has made so many intervals.
+const MOST_WORK: usize = 20_000_000;
+/// More states of one key are joined, whatever that loses.
+const MOST_APART: usize = 32;
 /// Narrower loads are cheap as they are.
 const WIDE: u8 = 12;
 
@@ -66,10 +69,10 @@ impl Range {
         }
     }
 
-    fn eval(expr: &Expr, registers: &Registers<Range>) -> Range {
+    fn eval(expr: &Expr, registers: &impl Fn(RegId) -> Range) -> Range {
         match expr {
             Expr::Const(word) => Range(*word, *word),
-            Expr::Reg(reg) => registers.get(*reg).copied().unwrap_or(Range(0, 0)),
+            Expr::Reg(reg) => registers(*reg),
             Expr::Cast(ty, operand) => match (Range::eval(operand, registers), Range::of_type(*ty)) {
                 (Range(low, high), _) if low == high => Range(ty.wrap(low), ty.wrap(low)),
                 (inner, outer) => {
@@ -98,21 +101,19 @@ struct Key {
     threads: Vec<(NodeId, Vec<Word>)>,
 }
 
-#[derive(Clone)]
-struct State {
-    registers: Vec<Registers<Range>>,
-    buffers: Vec<Vec<Range>>,
-    /// Those cells that have been stored to.
-    memory: BTreeMap<Word, Range>,
-}
+/// The cells that are stored to; then, by thread, its live registers and the values in its buffer.
+type State = Vec<Range>;
 
 struct Interleaving<'a> {
     program: &'a Program,
     dags: &'a [Dag],
     live: &'a [Liveness],
-    pending: BTreeMap<Key, State>,
+    /// Sorted.
+    cells: Vec<Word>,
+    pending: BTreeMap<Key, Vec<State>>,
     /// By thread and edge: `None` if it is never taken, and for a load what it may return.
     seen: Vec<Vec<Option<Range>>>,
+    work: usize,
 }
 
 /// Narrows wide loads and removes edges that are never taken, where that is worth trying.
@@ -121,12 +122,19 @@ pub fn narrow(program: &Program, dags: &mut [Dag], stop: &StopFlag) -> Result<()
     let size = dags.iter().fold(1usize, |size, dag| {
         size.saturating_mul(1 + dag.longest(|command| command.is_load() || command.is_store()))
     });
-    if size > MOST_STATES || !dags.iter().flat_map(|dag| &dag.edges).any(is_wide) {
+    if size > MOST_PLACES || !dags.iter().flat_map(|dag| &dag.edges).any(is_wide) {
         return Ok(());
     }
     let live = &dags.iter().map(Dag::liveness).collect::<Vec<_>>();
     let seen = dags.iter().map(|dag| vec![None; dag.edges.len()]).collect();
-    let Some(seen) = (Interleaving { program, dags, live, pending: BTreeMap::new(), seen }).run(stop)? else {
+    let stores = dags.iter().flat_map(|dag| &dag.edges).filter(|edge| edge.command.is_store());
+    let Some(cells) = stores.map(|store| store.addresses.single()).collect::<Option<BTreeSet<_>>>() else {
+        return Ok(());
+    };
+    let cells = cells.into_iter().collect();
+    let Some(seen) =
+        (Interleaving { program, dags, live, cells, pending: BTreeMap::new(), seen, work: 0 }).run(stop)?
+    else {
         return Ok(());
     };
     for (dag, seen) in dags.iter_mut().zip(seen) {
@@ -149,98 +157,131 @@ fn first_value(program: &Program, address: Word) -> Range {
 }
 
 impl Interleaving<'_> {
-    /// `None` if there are too many states, or an address is not known.
+    /// `None` if it is too much work, or an address is not known.
     fn run(mut self, stop: &StopFlag) -> Result<Option<Vec<Vec<Option<Range>>>>, Halt> {
         let (dags, count) = (self.dags, self.dags.len());
-        let state = State {
-            registers: vec![Registers::default(); count],
-            buffers: vec![Vec::new(); count],
-            memory: BTreeMap::new(),
-        };
-        self.pending
-            .insert(Key { progress: 0, waiting: Reverse(0), threads: vec![(NodeId(0), Vec::new()); count] }, state);
-        for _ in 0..MOST_STATES {
+        let mut state: State = self.cells.iter().map(|&cell| first_value(self.program, cell)).collect();
+        state.extend(self.live.iter().flat_map(|live| live.at(0)).map(|_| Range(0, 0)));
+        let key = Key { progress: 0, waiting: Reverse(0), threads: vec![(NodeId(0), Vec::new()); count] };
+        self.pending.insert(key, vec![state]);
+        while let Some((key, states)) = self.pending.pop_first() {
             stop.poll()?;
-            let Some((key, state)) = self.pending.pop_first() else { return Ok(Some(self.seen)) };
-            let edges = |thread: usize| dags[thread].outgoing(key.threads[thread].0);
-            let is_local = |thread: usize| edges(thread).all(|id| dags[thread].edge(id).command.is_local());
-            // Local steps that are sure to lead on can go first, since nobody can tell when they are taken.
             let alone = (0..count)
                 .find(|&thread| dags[thread].node(key.threads[thread].0).section.is_some())
-                .or_else(|| (0..count).find(|&thread| is_local(thread) && self.must_go_on(thread, &key, &state)));
+                .or_else(|| (0..count).find(|&thread| self.goes_on_unseen(thread, &key, &states)));
             for thread in alone.map_or(0..count, |thread| thread..thread + 1) {
-                for id in edges(thread) {
-                    if self.step(key.clone(), state.clone(), thread, id.index()).is_none() {
+                for id in dags[thread].outgoing(key.threads[thread].0) {
+                    if self.work > MOST_WORK || self.step(&key, &states, thread, id.index()).is_none() {
                         return Ok(None);
                     }
                 }
                 if alone.is_none() && !key.threads[thread].1.is_empty() {
-                    let (mut key, mut state) = (key.clone(), state.clone());
-                    state.memory.insert(key.threads[thread].1.remove(0), state.buffers[thread].remove(0));
-                    self.add(Key { waiting: Reverse(key.waiting.0 - 1), ..key }, state);
+                    self.flush(&key, &states, thread);
                 }
             }
         }
-        Ok(None)
+        Ok(Some(self.seen))
     }
 
-    /// Nothing is learnt from a test, so one that may pass leads on with all that is known here.
-    fn must_go_on(&self, thread: usize, key: &Key, state: &State) -> bool {
-        let mut edges = self.dags[thread].outgoing(key.threads[thread].0).map(|id| self.dags[thread].edge(id));
-        edges.any(|edge| !matches!(&edge.command, Command::Assume(test) if Range::eval(test, &state.registers[thread]).single() == Some(0)))
+    /// Where a thread's registers are in a state. Its buffer follows.
+    fn registers(&self, key: &Key, thread: usize) -> std::ops::Range<usize> {
+        let live = |thread: usize| self.live[thread].at(key.threads[thread].0.index()).len();
+        let start = self.cells.len() + (0..thread).map(|other| live(other) + key.threads[other].1.len()).sum::<usize>();
+        start..start + live(thread)
     }
 
-    fn step(&mut self, mut key: Key, mut state: State, thread: usize, index: usize) -> Option<()> {
-        let (dag, registers) = (&self.dags[thread], &mut state.registers[thread]);
-        let (edge, (node, buffer)) = (&dag.edges[index], &mut key.threads[thread]);
-        let mut loaded = Range(0, 0);
-        match &edge.command {
-            Command::Assume(test) if Range::eval(test, registers).single() == Some(0) => return Some(()),
-            command if command.drains() && !buffer.is_empty() => return Some(()),
-            Command::Assign { reg, value } => registers.set(*reg, Range::eval(value, registers)),
-            Command::Havoc { reg, ty } => registers.set(*reg, Range::of_type(*ty)),
-            Command::Load { reg, address } => {
-                let address = Range::eval(address, registers).single()?;
-                let forwarded =
-                    buffer.iter().rposition(|&waiting| waiting == address).map(|place| &state.buffers[thread][place]);
-                loaded = forwarded
-                    .or(state.memory.get(&address))
-                    .copied()
-                    .unwrap_or_else(|| first_value(self.program, address));
-                registers.set(*reg, loaded);
-            }
-            Command::Store { address, value } => {
-                let (address, value) = (Range::eval(address, registers).single()?, Range::eval(value, registers));
-                if dag.node(edge.from).section.is_some() {
-                    state.memory.insert(address, value);
-                } else {
-                    buffer.push(address);
-                    state.buffers[thread].push(value);
-                    key.waiting.0 += 1;
-                }
-            }
-            _ => {}
+    fn eval(&self, expr: &Expr, key: &Key, state: &State, thread: usize) -> Range {
+        let (live, held) = (self.live[thread].at(key.threads[thread].0.index()), &state[self.registers(key, thread)]);
+        Range::eval(expr, &|reg| live.binary_search(&reg).map_or(Range::ANY, |slot| held[slot]))
+    }
+
+    /// Nothing is learnt from a test, so one that may pass leads on with all that is known.
+    fn may_take(&self, edge: &Edge, key: &Key, state: &State, thread: usize) -> bool {
+        !matches!(&edge.command, Command::Assume(test) if self.eval(test, key, state, thread).single() == Some(0))
+    }
+
+    /// Local steps that are sure to lead on can go first, since nobody can tell when they are taken.
+    fn goes_on_unseen(&self, thread: usize, key: &Key, states: &[State]) -> bool {
+        let edges = || self.dags[thread].outgoing(key.threads[thread].0).map(|id| self.dags[thread].edge(id));
+        edges().all(|edge| edge.command.is_local())
+            && states.iter().all(|state| edges().any(|edge| self.may_take(edge, key, state, thread)))
+    }
+
+    fn flush(&mut self, key: &Key, states: &[State], thread: usize) {
+        let (mut after, oldest) =
+            (Key { waiting: Reverse(key.waiting.0 - 1), ..key.clone() }, self.registers(key, thread).end);
+        let address = after.threads[thread].1.remove(0);
+        let cell = self.cells.partition_point(|&cell| cell < address);
+        let flushed = states.iter().cloned().map(|mut state| {
+            state[cell] = state.remove(oldest);
+            state
+        });
+        self.add(after, flushed.collect());
+    }
+
+    fn step(&mut self, key: &Key, states: &[State], thread: usize, index: usize) -> Option<()> {
+        let (edge, buffer, slots) =
+            (&self.dags[thread].edges[index], &key.threads[thread].1, self.registers(key, thread));
+        if edge.command.drains() && !buffer.is_empty() {
+            return Some(());
         }
-        registers.keep_live(&self.live[thread], edge.to.index());
-        (key.progress, *node) = (key.progress + edge.to.index() - edge.from.index(), edge.to);
-        let seen = &mut self.seen[thread][index];
-        *seen = Some(seen.map_or(loaded, |before| before.join(loaded)));
-        self.add(key, state);
+        let address = if edge.command.is_load() || edge.command.is_store() { edge.addresses.single()? } else { 0 };
+        let cell = self.cells.binary_search(&address).ok();
+        let waits = edge.command.is_store() && self.dags[thread].node(edge.from).section.is_none();
+        let mut after = Key { progress: key.progress + edge.to.index() - edge.from.index(), ..key.clone() };
+        after.threads[thread].0 = edge.to;
+        if waits {
+            after.threads[thread].1.push(address);
+            after.waiting.0 += 1;
+        }
+        let (mut next, mut seen) = (Vec::new(), self.seen[thread][index]);
+        for state in states.iter().filter(|state| self.may_take(edge, key, state, thread)) {
+            let eval = |expr: &Expr| self.eval(expr, key, state, thread);
+            let value = match &edge.command {
+                Command::Assign { value, .. } | Command::Store { value, .. } => eval(value),
+                Command::Havoc { ty, .. } => Range::of_type(*ty),
+                Command::Load { .. } => {
+                    let forwarded =
+                        buffer.iter().rposition(|&waiting| waiting == address).map(|place| slots.end + place);
+                    forwarded.or(cell).map_or_else(|| first_value(self.program, address), |slot| state[slot])
+                }
+                _ => Range(0, 0),
+            };
+            seen = Some(seen.map_or(value, |before| before.join(value)));
+            let held = |&reg: &RegId| if edge.command.target() == Some(reg) { value } else { eval(&Expr::Reg(reg)) };
+            let (buffered, others) = state[slots.end..].split_at(buffer.len());
+            let mut new = Vec::with_capacity(state.len() + 2);
+            new.extend_from_slice(&state[..slots.start]);
+            new.extend(self.live[thread].at(edge.to.index()).iter().map(held));
+            new.extend(buffered.iter().chain(waits.then_some(&value)).chain(others));
+            if edge.command.is_store() && !waits {
+                new[cell?] = value;
+            }
+            next.push(new);
+        }
+        self.seen[thread][index] = seen;
+        self.add(after, next);
         Some(())
     }
 
-    fn add(&mut self, key: Key, new: State) {
-        let Some(old) = self.pending.get_mut(&key) else { return drop(self.pending.insert(key, new)) };
-        for (old, new) in old.registers.iter_mut().zip(&new.registers) {
-            let held = |reg| [&*old, new].map(|way| Range::eval(&Expr::Reg(reg), way));
-            *old = Registers::merged([&*old, new].into_iter(), |reg| held(reg)[0].join(held(reg)[1]));
+    fn add(&mut self, key: Key, states: Vec<State>) {
+        if states.is_empty() {
+            return;
         }
-        old.buffers.iter_mut().flatten().zip(new.buffers.iter().flatten()).for_each(|(old, new)| *old = old.join(*new));
-        for &address in new.memory.keys() {
-            old.memory.entry(address).or_insert_with(|| first_value(self.program, address));
-        }
-        for (&address, held) in &mut old.memory {
-            *held = held.join(new.memory.get(&address).copied().unwrap_or_else(|| first_value(self.program, address)));
+        let covers = |large: &State, small: &State| large.iter().zip(small).all(|(large, small)| small.1 <= large.1);
+        let join = |into: &mut State, other: &State| into.iter_mut().zip(other).for_each(|(a, b)| *a = a.join(*b));
+        let apart = self.pending.entry(key).or_default();
+        for mut new in states {
+            self.work += new.len() * (1 + apart.len() / 4);
+            let forced = (apart.len() >= MOST_APART).then_some(0);
+            if let Some(old) = apart.iter().position(|old| covers(old, &new)).or(forced) {
+                join(&mut apart[old], &new);
+                continue;
+            }
+            for old in apart.extract_if(.., |old| covers(&new, old)).collect::<Vec<_>>() {
+                join(&mut new, &old);
+            }
+            apart.push(new);
         }
     }
 }

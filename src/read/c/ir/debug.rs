@@ -24,8 +24,6 @@ pub struct Node {
 #[derive(Debug)]
 pub enum Meta {
     Node(MetaId),
-    /// A node written in place.
-    Inline(Node),
     /// A number, with or without a type before it.
     Int(i128),
     Text(String),

@@ -14,7 +14,7 @@ mod types;
 mod unit;
 
 pub use code::*;
-pub use debug::{File, Location, Meta, MetaId, Node, Origin};
+pub use debug::{File, Meta, MetaId, Node, Origin};
 pub use types::Type;
 pub use unit::Unit;
 
@@ -80,8 +80,7 @@ pub enum SymbolKind {
     /// An alias of something that is not a whole symbol. Other aliases are followed when names
     /// are resolved, so that no `Value::Symbol` names one.
     Alias(Operand),
-    /// An `ifunc`.
-    Unknown(String),
+    Ifunc,
 }
 
 #[derive(Debug)]
@@ -101,7 +100,6 @@ pub struct Function {
     pub return_attributes: Attributes,
     /// Parameter `i` is `LocalId(i)`.
     pub parameters: Vec<Parameter>,
-    pub variadic: bool,
     /// Whether [`Module::body`] has one for it.
     pub defined: bool,
     pub no_return: bool,

@@ -8,8 +8,9 @@ use crate::program::halt::Halt;
 use crate::program::{BinOp, Expr, FaultKind, Label, Stop, Word};
 use crate::read::c::debug;
 use crate::read::c::draft::{self, Key, Step};
-use crate::read::c::ir::{self, Attributes, BlockId, Body, Call, Callee, Function, LocalId, Operand, SymbolId};
-use crate::read::c::ir::{SymbolKind, Type};
+use crate::read::c::ir::{
+    self, Attributes, BlockId, Body, Call, Callee, Function, LocalId, Operand, SymbolId, SymbolKind, Type,
+};
 use crate::read::c::objects::FunctionId;
 use crate::read::c::uses::origin;
 use std::rc::Rc;

@@ -29,7 +29,7 @@ impl Lowerer<'_, '_> {
             SymbolKind::Function(function) if !function.defined && symbol.linkage == Linkage::ExternWeak => None,
             SymbolKind::Variable(variable) => Some(self.add_variable(id, variable, name)),
             SymbolKind::Function(_) => Some(self.objects.add(Object::function(name, FunctionId::new(id.0)))),
-            SymbolKind::Alias(_) | SymbolKind::Unknown(_) => {
+            SymbolKind::Alias(_) | SymbolKind::Ifunc => {
                 let role = Role::Refused(format!("the alias `{name}` is not modelled"));
                 Some(self.objects.add(Object { role, ..Object::new(name, LARGEST_OBJECT, 16) }))
             }

@@ -127,7 +127,9 @@ impl<'a> Lowerer<'_, 'a> {
     }
 
     fn call_name(&self) -> String {
-        self.library_call().map(|frame| debug::symbol_name(self.module, frame.function)).unwrap_or_default()
+        let name = self.library_call().map(|frame| debug::symbol_name(self.module, frame.function)).unwrap_or_default();
+        // The user wrote a constructor, and has never heard of the function that it calls.
+        name.replace("::_M_start_thread", "")
     }
 
     fn spawn(&mut self, runner: SymbolId, routine: SymbolId, argument: Expr) -> Expr {

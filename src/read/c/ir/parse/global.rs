@@ -29,7 +29,7 @@ impl<'a> Parser<'a> {
             match self.word()? {
                 word @ ("global" | "constant") => return self.variable(entry, word == "constant", thread_local),
                 "alias" => return Ok((self.alias()?, None)),
-                "ifunc" => return Ok((SymbolKind::Unknown("ifunc".to_owned()), None)),
+                "ifunc" => return Ok((SymbolKind::Ifunc, None)),
                 word => thread_local |= word == "thread_local",
             }
             self.skip_parentheses();
@@ -46,9 +46,8 @@ impl<'a> Parser<'a> {
         let Token::Global(_) = self.advance() else { return self.expected("the function's name") };
         self.sign(b'(')?;
         let listed = self.list(b')', Self::parameter)?;
-        let variadic = listed.iter().any(Option::is_none);
         let (parameters, names) = listed.into_iter().flatten().unzip();
-        Ok((Function { returns, return_attributes, parameters, variadic, defined: false, no_return: false }, names))
+        Ok((Function { returns, return_attributes, parameters, defined: false, no_return: false }, names))
     }
 
     /// `None` for `...`.

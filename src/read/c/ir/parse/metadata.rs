@@ -41,7 +41,7 @@ impl Parser<'_> {
             self.advance();
         }
         Ok(match self.token {
-            Token::Meta(_) => Meta::Inline(self.node()?),
+            Token::Meta(_) => self.node().map(|_| Meta::Nothing)?,
             Token::Text(text) => Meta::Text(unescaped_text(text)),
             Token::Word(word) if let Ok(number) = word.parse() => Meta::Int(number),
             Token::Word(word) if word != "null" => {

@@ -53,6 +53,7 @@ pub struct Slots {
 }
 
 #[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "most nodes are leaves, and each is behind a pointer already")]
 enum Node {
     Branch([Option<Rc<Node>>; FAN]),
     Leaf([Option<Value>; FAN]),

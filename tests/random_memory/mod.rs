@@ -2,12 +2,10 @@
 //!
 //! The run is seeded. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` choose another.
 
-#[path = "../common/mod.rs"]
-mod common;
 mod judge;
 mod program;
 
-use common::Scratch;
+use crate::common::Scratch;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed, TestRunner};

@@ -1,0 +1,30 @@
+//! The tests of the command. They are one program, so that it links once and keeps every core busy.
+
+mod assembly;
+mod automata;
+mod c_against_gcc;
+mod c_files;
+mod c_language;
+mod cli;
+mod cmake;
+mod common;
+mod compiler;
+mod corpus;
+mod cpp;
+mod csmith;
+mod export;
+mod fences;
+mod input;
+mod layout;
+mod libraries;
+mod library;
+mod lifetimes;
+mod litmus;
+mod manual;
+mod mixed;
+mod models;
+mod pictures;
+mod random_memory;
+mod replay;
+mod stopping;
+mod sweep;
