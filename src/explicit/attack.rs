@@ -205,7 +205,7 @@ impl Attack<'_, '_> {
     }
 
     fn is_life(&self, cell: CellId) -> bool {
-        self.space.program.life_cells.contains(&self.space.memory.address(cell))
+        self.space.program.life_cells.contains_key(&self.space.memory.address(cell))
     }
 
     fn load(&mut self, image: u32, place: PlaceId, delayed: u32) -> Value {

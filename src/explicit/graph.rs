@@ -7,6 +7,7 @@ use super::Failure;
 use super::buffers::Buffers;
 use super::memory::{CellId, Image, PlaceId, Value, WriteId};
 use super::points::{Action, Kind, Point};
+use super::reduce::dead;
 use super::reduce::delays::Delays;
 use super::space::Space;
 use crate::program::id;
@@ -215,7 +216,9 @@ impl<'s, 'p> Graph<'s, 'p> {
                 return Ok(Some((Does::Private, spot, self.load(0, place, spot.buffer))));
             }
             Kind::Load { place, .. } => (Does::Read(place), spot),
-            Kind::Store(write) if spot.is_inside || (is_drained && !is_delayed()) => (Does::Write(write), spot),
+            Kind::Store(write) if spot.is_inside || (is_drained && !is_delayed()) => {
+                (Does::Write(dead::forgetting(self.space, spot.thread as usize, action, write)), spot)
+            }
             Kind::Store(write) => {
                 (Does::Enqueue, Spot { buffer: self.buffers.push(memory, spot.buffer, write)?, ..spot })
             }

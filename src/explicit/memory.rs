@@ -20,7 +20,8 @@ const FAN: usize = 8;
 /// What a search makes of values that the program leaves open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unknowns {
-    /// As [`Unknowns::Kept`], and the [counters](super::reduce::counters) of waiting loops become unknown too.
+    /// As [`Unknowns::Kept`], and the [counters](super::reduce::counters) of waiting loops and
+    /// [dead](super::reduce::dead) objects become unknown too.
     Widened,
     /// They stay unknown, but for the program's own choices of at most 8 bits.
     Kept,
@@ -52,6 +53,7 @@ pub struct Memory<'p> {
     place_ids: FxHashMap<(Word, Option<Pieces>), PlaceId>,
     writes: Vec<Write>,
     write_ids: FxHashMap<(PlaceId, Partial), WriteId>,
+    extended: FxHashMap<WriteId, WriteId>,
     nodes: Interner<u32>,
 }
 
@@ -59,9 +61,22 @@ impl<'p> Memory<'p> {
     pub fn new(program: &'p Program, unknowns: Unknowns) -> Memory<'p> {
         let mut nodes = Interner::default();
         nodes.intern(&[0; 2 * FAN]);
-        let (value_ids, cells, cell_ids, places, place_ids, writes, write_ids) = Default::default();
+        let (value_ids, cells, cell_ids, places, place_ids, writes, write_ids, extended) = Default::default();
         let values = vec![Partial::exactly(0)];
-        Memory { program, unknowns, values, value_ids, cells, cell_ids, places, place_ids, writes, write_ids, nodes }
+        Memory {
+            program,
+            unknowns,
+            values,
+            value_ids,
+            cells,
+            cell_ids,
+            places,
+            place_ids,
+            writes,
+            write_ids,
+            extended,
+            nodes,
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -121,7 +136,7 @@ impl<'p> Memory<'p> {
     /// The one cell of a place that is not wide.
     pub fn narrow(&self, place: PlaceId) -> Option<CellId> {
         let place = self.place(place);
-        place.pieces.is_none().then(|| place.cells[0])
+        (place.pieces.is_none() && place.cells.len() == 1).then(|| place.cells[0])
     }
 
     pub fn intern_write(&mut self, place: PlaceId, whole: Partial) -> WriteId {
@@ -140,6 +155,18 @@ impl<'p> Memory<'p> {
         let parts = parts.into_iter().map(|(cell, part)| (cell, self.value(part))).collect();
         self.writes.push(Write { place, parts });
         *self.write_ids.entry((place, whole)).or_insert(WriteId::new(self.writes.len() - 1))
+    }
+
+    /// A write that also stores to further addresses, which must be the same each time.
+    pub fn extend_write(&mut self, write: WriteId, more: impl Iterator<Item = (Word, Partial)>) -> WriteId {
+        if let Some(&known) = self.extended.get(&write) {
+            return known;
+        }
+        let mut parts = self.write(write).parts.to_vec();
+        parts.extend(more.map(|(address, partial)| (self.cell(address), self.value(partial))));
+        self.places.push(Place { cells: parts.iter().map(|part| part.0).collect(), pieces: None });
+        self.writes.push(Write { place: PlaceId::new(self.places.len() - 1), parts: parts.into() });
+        *self.extended.entry(write).or_insert(WriteId::new(self.writes.len() - 1))
     }
 
     pub fn write(&self, write: WriteId) -> &Write {

@@ -145,7 +145,9 @@ impl Search<'_> {
             None => {}
         }
         for unknowns in [Unknowns::Widened, Unknowns::Kept, Unknowns::Enumerated, Unknowns::Zero] {
+            let forgets = self.reductions.dead && purpose == Purpose::Reachability && !program.life_cells.is_empty();
             if unknowns == Unknowns::Widened
+                && !forgets
                 && program.thread_ids().all(|id| counters::of_thread(program, id).is_empty())
             {
                 continue;

@@ -23,6 +23,7 @@ pub use stop::{Block, Fault, FaultKind, Pool, Stop};
 
 use crate::program::error::Diagnostic;
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Declares an index into one particular vector.
@@ -102,9 +103,9 @@ pub struct Program {
     pub frames: Vec<Frame>,
     /// Indexed by [`Label::Assertion`].
     pub assertions: Vec<Assertion>,
-    /// The cells that say whether an object is alive. The machine makes no such loads, so none of
-    /// them is a reason to call the program not robust.
-    pub life_cells: BTreeSet<Word>,
+    /// The cells that say whether an object is alive, each with that object's addresses. The machine
+    /// makes no such loads, so none of them is a reason to call the program not robust.
+    pub life_cells: BTreeMap<Word, Range<Word>>,
     /// Whether a hang is a goal too: all buffers are empty, no thread can change memory, end or
     /// come to a stop by itself, and some thread that is [awaited](Thread::awaited) has not ended.
     /// A thread has ended at its final state, and where no transition leaves.

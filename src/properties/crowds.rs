@@ -310,6 +310,9 @@ impl Builder {
                 Statement::Use(reg) => Command::Load { reg: REGISTERS[reg], address: Expr::Reg(POINTER) },
                 _ => Command::Store { address: life.clone(), value: Expr::Const(0) },
             });
+            if matches!(statement, Statement::Free) {
+                builder.thread.transitions.last_mut().unwrap().label = Label::Died("free".into());
+            }
             true
         });
     }
@@ -369,6 +372,15 @@ pub fn observed(program: &Program, holds: Expr) -> Program {
     let registers = program.thread_ids().flat_map(|id| REGISTERS.map(|reg| Observable::Register(id, reg)));
     let observed = registers.chain([0, 1, 2, MIXED[0].0, MIXED[1].0, MIXED[2].0].map(Observable::Memory)).collect();
     program.goal = Goal::Final(Condition { observed, holds });
+    program
+}
+
+/// The program with its blocks declared, so that a search may forget the dead ones.
+pub fn with_lives(mut program: Program) -> Program {
+    for block in (0..program.threads.len() as Word).map(|thread| HEAP + 2 * thread) {
+        program.memory.insert(block, Cell { name: String::new(), initial: Some(0), ty: IntType::WORD });
+        program.life_cells.insert(block + 1, block..block + 1);
+    }
     program
 }
 

@@ -16,11 +16,12 @@ use std::sync::Arc;
 
 const STATES: usize = 6_000;
 
-const NONE: Reductions = Reductions { idle: false, persistent: false, delays: false, symmetry: None };
-const CHOICES: [Reductions; 5] = [
+const NONE: Reductions = Reductions { idle: false, persistent: false, delays: false, dead: false, symmetry: None };
+const CHOICES: [Reductions; 6] = [
     Reductions { idle: true, ..NONE },
     Reductions { persistent: true, ..NONE },
     Reductions { delays: true, ..NONE },
+    Reductions { dead: true, ..NONE },
     Reductions { symmetry: Some(12), ..NONE },
     Reductions { symmetry: Some(12), ..Reductions::ALL },
 ];
@@ -112,7 +113,7 @@ fn agree(
 #[test]
 fn each_reduction_and_all_together_give_the_verdicts_of_the_reference() {
     check("reductions", 600, (crowds(3..=4, 2), any::<Index>()), |(crowd, pick), census| {
-        let program = crowd.program();
+        let program = crowds::with_lives(crowd.program());
         let tso = explore(&program, Tso, STATES);
         prop_assume!(tso.complete);
         let (sc, observed) = (explore(&program, Sc, STATES), crowds::observed(&program, Expr::Const(1)));
@@ -126,7 +127,7 @@ fn each_reduction_and_all_together_give_the_verdicts_of_the_reference() {
 #[test]
 fn the_reductions_agree_with_the_reference_on_longer_threads() {
     check("reductions on pairs", 400, (crowds(2..=2, 5), any::<Index>()), |(crowd, pick), census| {
-        let program = crowd.program();
+        let program = crowds::with_lives(crowd.program());
         let tso = explore(&program, Tso, STATES);
         prop_assume!(tso.complete);
         agree(&program, &tso, Tso, pick, census)

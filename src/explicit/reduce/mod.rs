@@ -2,6 +2,7 @@
 //! races from which witnesses are made. The search for a witness itself uses none of them.
 
 pub mod counters;
+pub mod dead;
 pub mod delays;
 pub mod idle;
 pub mod persistent;
@@ -14,10 +15,12 @@ pub struct Reductions {
     pub idle: bool,
     pub persistent: bool,
     pub delays: bool,
+    pub dead: bool,
     /// The states at which symmetry is first looked for. It is learnt from what has been searched.
     pub symmetry: Option<usize>,
 }
 
 impl Reductions {
-    pub const ALL: Reductions = Reductions { idle: true, persistent: true, delays: true, symmetry: Some(1024) };
+    pub const ALL: Reductions =
+        Reductions { idle: true, persistent: true, delays: true, dead: true, symmetry: Some(1024) };
 }

@@ -24,21 +24,41 @@ use crate::explicit::graph::{ArcId, Does, Graph, NodeId};
 use crate::explicit::memory::{CellId, Value};
 use crate::explicit::moves::{IMAGE, Move, NODES, Touch};
 use crate::program::Goal;
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
 
 /// The arcs that one look ahead may follow before it gives up.
 const LOOK_AHEAD: usize = 4096;
 /// A node at which the look ahead keeps failing gets one for this many arcs that it has wasted.
 const PATIENCE: i32 = 64;
+const OUTLOOKS: usize = 4096;
 
 /// What one look ahead has found of a cell.
 #[derive(Default)]
 struct Traffic {
     offered: Vec<Value>,
     reads: Vec<ArcId>,
+    is_read: bool,
+    is_written: bool,
+}
+
+/// All that the other threads could do from one tuple of nodes.
+#[derive(Default)]
+struct Outlook {
+    /// Theirs, and none for the thread that stood still.
+    nodes: Vec<u32>,
+    version: u32,
+    /// It holds for as long as these cells hold these values.
+    reads: Vec<(CellId, Value)>,
+    writes: Vec<CellId>,
 }
 
 #[derive(Default)]
 pub struct LookAhead {
+    /// By a hash of its nodes. A thread that goes on alone meets the same one at each step.
+    outlooks: Vec<Outlook>,
+    /// The one that is being made.
+    outlook: Outlook,
     /// By node: the last look ahead that reached it.
     reached: Vec<u32>,
     number: u32,
@@ -96,6 +116,14 @@ impl LookAhead {
         if !is_contested(graph, touches) {
             return Ok(true);
         }
+        self.outlook.nodes.clear();
+        self.outlook.nodes.extend(&state[NODES..]);
+        self.outlook.nodes[thread] = u32::MAX;
+        self.outlooks.resize_with(graph.nodes.len().next_power_of_two().min(OUTLOOKS), Outlook::default);
+        let slot = FxBuildHasher.hash_one(&self.outlook.nodes) as usize % self.outlooks.len();
+        if let Some(is_clear) = self.recall(slot, graph, state, touches) {
+            return Ok(is_clear);
+        }
         self.start(graph);
         let others = state[NODES..].iter().enumerate().filter(|&(other, _)| other != thread);
         others.for_each(|(_, &node)| self.reach(graph, NodeId(node)));
@@ -109,17 +137,38 @@ impl LookAhead {
                 }
             }
         }
+        // Only idle reads were cut short by the touches, and those lead nowhere. So it holds for any touches.
+        std::mem::swap(&mut self.outlooks[slot], &mut self.outlook);
         Ok(true)
     }
 
+    /// `None` unless the outlook in this slot still holds, and decides.
+    fn recall(&mut self, slot: usize, graph: &Graph, state: &[u32], touches: &[Touch]) -> Option<bool> {
+        let known = Some(&self.outlooks[slot])
+            .filter(|known| known.version == graph.version && known.nodes == self.outlook.nodes)?;
+        self.work += known.reads.len();
+        if known.reads.iter().any(|&(cell, value)| graph.space.memory.get(state[IMAGE], cell) != value) {
+            return None;
+        }
+        if touches.iter().any(|touch| known.writes.contains(&touch.cell)) {
+            return Some(false);
+        }
+        known.reads.iter().all(|&(cell, _)| !is_written(touches, cell)).then_some(true)
+    }
+
     fn start(&mut self, graph: &Graph) {
+        self.outlook.version = graph.version;
+        self.outlook.reads.clear();
+        self.outlook.writes.clear();
         self.number += 1;
         self.queue.clear();
         self.reached.resize(graph.nodes.len(), 0);
         self.traffic.resize_with(graph.space.memory.cell_count(), Traffic::default);
         for cell in self.used.drain(..) {
-            self.traffic[cell.index()].offered.clear();
-            self.traffic[cell.index()].reads.clear();
+            let traffic = &mut self.traffic[cell.index()];
+            traffic.offered.clear();
+            traffic.reads.clear();
+            (traffic.is_read, traffic.is_written) = (false, false);
         }
     }
 
@@ -139,11 +188,18 @@ impl LookAhead {
         traffic
     }
 
+    fn note_read(&mut self, graph: &Graph, state: &[u32], cell: CellId) -> &mut Traffic {
+        let traffic = self.traffic(graph, state, cell);
+        let (is_first, held) = (!std::mem::replace(&mut traffic.is_read, true), traffic.offered[0]);
+        self.outlook.reads.extend(is_first.then_some((cell, held)));
+        &mut self.traffic[cell.index()]
+    }
+
     /// Returns false at a conflict.
     fn follow(&mut self, graph: &mut Graph, state: &[u32], arc: ArcId, touches: &[Touch]) -> Result<bool, Failure> {
         match graph.arc(arc).does {
             Does::Read(place) if let Some(cell) = graph.space.memory.narrow(place) => {
-                self.traffic(graph, state, cell).reads.push(arc);
+                self.note_read(graph, state, cell).reads.push(arc);
                 for index in 0..self.traffic[cell.index()].offered.len() {
                     if !self.read(graph, (arc, cell), self.traffic[cell.index()].offered[index], touches)? {
                         return Ok(false);
@@ -151,10 +207,13 @@ impl LookAhead {
                 }
                 return Ok(true);
             }
-            Does::Read(place)
-                if graph.space.memory.place(place).cells.iter().any(|&cell| is_written(touches, cell)) =>
-            {
-                return Ok(false);
+            Does::Read(place) => {
+                for &cell in &graph.space.memory.place(place).cells {
+                    if is_written(touches, cell) {
+                        return Ok(false);
+                    }
+                    self.note_read(graph, state, cell);
+                }
             }
             Does::Write(write) | Does::Flush(write) => {
                 for part in 0..graph.space.memory.write(write).parts.len() {
@@ -180,7 +239,9 @@ impl LookAhead {
         (cell, value): (CellId, Value),
         touches: &[Touch],
     ) -> Result<bool, Failure> {
-        let traffic = self.traffic(graph, state, cell);
+        let is_first = !std::mem::replace(&mut self.traffic(graph, state, cell).is_written, true);
+        self.outlook.writes.extend(is_first.then_some(cell));
+        let traffic = &mut self.traffic[cell.index()];
         if traffic.offered.contains(&value) {
             return Ok(true);
         }

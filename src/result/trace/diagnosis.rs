@@ -56,13 +56,17 @@ impl Execution {
             self.trace.steps[index].thread() == id && matches!(self.effects[index], Effect::Load { .. })
         };
         let mut last = (0..self.effects.len()).rfind(is_own_load).map(|index| self.effects[index]);
+        // It is shown at its last load, or with none, as far on as it gets.
+        let mut is_reading = false;
         for (mut machine, step) in hangs.alone(&self.end, id).unwrap_or_default() {
             let Step::Run { transition, .. } = step else { continue };
             let transition = thread.transition(transition);
             if let Ok(load @ Effect::Load { address, .. }) = machine.step(&self.program, MemoryModel::Tso, step)
-                && !self.program.life_cells.contains(&address)
+                && !self.program.life_cells.contains_key(&address)
             {
-                (last, stuck.position) = (Some(load), transition.position);
+                (last, stuck.position, is_reading) = (Some(load), transition.position, true);
+            } else if !is_reading && transition.position.line != 0 {
+                stuck.position = transition.position;
             }
         }
         // A library call is shown by one step, at the line of the call.

@@ -52,7 +52,7 @@ pub fn encode(common: &mut Common, version: &Version, attacker: Lit) -> Attack {
             (via[index], closed_by[index]) =
                 (for_rivals("via", &[access.runs, !attacker]), for_rivals("closed", &[is_first]));
             closers.extend(closed_by[index].values());
-            let is_life = |address: &Word| common.program.life_cells.contains(address);
+            let is_life = |address: &Word| common.program.life_cells.contains_key(address);
             if let Ok(read) = version.reads.binary_search_by_key(&piece, |read| read.edge)
                 && (common.mode != Mode::Witness
                     || !edge.addresses.listed().is_some_and(|cells| cells.iter().all(is_life)))

@@ -196,8 +196,9 @@ impl<'a> Cells<'a> {
         Cell { name: self.name(address, size).0, initial: initial.map(|word| ty.wrap(word)), ty }
     }
 
-    pub fn life_cells(&self) -> BTreeSet<Word> {
-        self.cells.keys().copied().filter(|address| address % REGION == header::LIFE).collect()
+    pub fn life_cells(&self) -> BTreeMap<Word, std::ops::Range<Word>> {
+        let lives = self.cells.keys().filter(|&address| address % REGION == header::LIFE);
+        lives.map(|&life| (life, life + REGION / 4..life + REGION)).collect()
     }
 
     /// The shared cells, and some that are never accessed, so that a trace can name a pointer to them.
