@@ -145,11 +145,7 @@ impl Search<'_> {
             None => {}
         }
         for unknowns in [Unknowns::Widened, Unknowns::Kept, Unknowns::Enumerated, Unknowns::Zero] {
-            let forgets = self.reductions.dead && purpose == Purpose::Reachability && !program.life_cells.is_empty();
-            if unknowns == Unknowns::Widened
-                && !forgets
-                && program.thread_ids().all(|id| counters::of_thread(program, id).is_empty())
-            {
+            if unknowns == Unknowns::Widened && !self.can_widen(program, purpose) {
                 continue;
             }
             if unknowns == Unknowns::Enumerated && !points::has_small_unknowns(program) {
@@ -176,6 +172,12 @@ impl Search<'_> {
             }
         }
         Err(Failure::Guessed)
+    }
+
+    fn can_widen(&self, program: &Program, purpose: Purpose) -> bool {
+        let counts = |id| !counters::of_thread(program, id).is_empty();
+        (self.reductions.dead && purpose == Purpose::Reachability && !program.life_cells.is_empty())
+            || (self.reductions.counters && program.thread_ids().any(counts))
     }
 
     fn proof_without_races(&self) -> Proof {

@@ -38,7 +38,9 @@ impl<'p> Space<'p> {
         search: &'p Search,
     ) -> Space<'p> {
         let room = budget.saturating_mul(STATE_BYTES) / program.threads.len().max(1);
-        let threads = program.thread_ids().map(|id| Points::new(program, id, purpose, unknowns, room, search.stop));
+        let in_threads =
+            if unknowns == Unknowns::Widened && !search.reductions.counters { Unknowns::Kept } else { unknowns };
+        let threads = program.thread_ids().map(|id| Points::new(program, id, purpose, in_threads, room, search.stop));
         Space { program, search, threads: threads.collect(), memory: Memory::new(program, unknowns), budget }
     }
 

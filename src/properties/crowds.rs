@@ -27,6 +27,7 @@ const UNSET: Word = 3;
 pub const REGISTERS: [RegId; 2] = [RegId(0), RegId(1)];
 const POINTER: RegId = RegId(2);
 const SCRATCH: RegId = RegId(3);
+const COUNTER: RegId = RegId(4);
 
 #[derive(Clone, Copy, Debug)]
 enum Place {
@@ -59,6 +60,8 @@ enum Statement {
     SpinLock(Vec<Statement>),
     /// Spins until the place is 0, or until it is not.
     Await(Place, bool),
+    /// Counts past what the search keeps of a counter.
+    Delay,
     If(usize, Vec<Statement>),
     Choose(usize),
     Publish(Operand),
@@ -107,6 +110,7 @@ fn statement() -> impl Strategy<Value = Statement> {
         4 => (place(), prop::bool::weighted(0.3)).prop_map(|(place, is_zero)| Statement::Await(place, is_zero)),
         3 => (reg(), body()).prop_map(|(reg, body)| Statement::If(reg, body)),
         1 => reg().prop_map(Statement::Choose),
+        1 => Just(Statement::Delay),
         2 => operand().prop_map(Statement::Publish),
         2 => reg().prop_map(Statement::Use),
         2 => Just(Statement::Free),
@@ -278,6 +282,15 @@ impl Builder {
                 self.load(SCRATCH, place);
                 self.again_if(head, if is_zero { Expr::Reg(SCRATCH) } else { is(SCRATCH, 0) });
             }
+            Statement::Delay => {
+                self.emit(Command::Assign { reg: COUNTER, value: Expr::Const(14) });
+                let head = self.head();
+                self.emit(Command::Assign {
+                    reg: COUNTER,
+                    value: Expr::binary(BinOp::Add, Expr::Reg(COUNTER), Expr::Const(2)),
+                });
+                self.again_if(head, is(COUNTER, 20).negated());
+            }
             Statement::If(reg, ref body) => self.when(is(REGISTERS[reg], 0), |builder| builder.all(body)),
             Statement::Choose(reg) => self.emit(Command::Havoc { reg: REGISTERS[reg], ty: IntType::unsigned(1) }),
             Statement::Forever(ref body) => {
@@ -347,7 +360,7 @@ impl Crowd {
             .map(|(me, body)| self.with_flags(me, body));
         let threads = bodies.enumerate().map(|(me, body)| {
             let mut thread = Thread::new(format!("t{me}"), State::default());
-            (0..4).for_each(|_| _ = thread.add_register(String::new(), IntType::WORD));
+            (0..5).for_each(|_| _ = thread.add_register(String::new(), IntType::WORD));
             let mut builder = Builder { here: thread.initial, thread, me, threads: self.most };
             for statement in &body {
                 builder.thread.states[builder.here.index()].site =

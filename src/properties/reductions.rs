@@ -16,12 +16,14 @@ use std::sync::Arc;
 
 const STATES: usize = 6_000;
 
-const NONE: Reductions = Reductions { idle: false, persistent: false, delays: false, dead: false, symmetry: None };
-const CHOICES: [Reductions; 6] = [
+const NONE: Reductions =
+    Reductions { idle: false, persistent: false, delays: false, dead: false, counters: false, symmetry: None };
+const CHOICES: [Reductions; 7] = [
     Reductions { idle: true, ..NONE },
     Reductions { persistent: true, ..NONE },
     Reductions { delays: true, ..NONE },
     Reductions { dead: true, ..NONE },
+    Reductions { counters: true, ..NONE },
     Reductions { symmetry: Some(12), ..NONE },
     Reductions { symmetry: Some(12), ..Reductions::ALL },
 ];

@@ -16,11 +16,12 @@ pub struct Reductions {
     pub persistent: bool,
     pub delays: bool,
     pub dead: bool,
+    pub counters: bool,
     /// The states at which symmetry is first looked for. It is learnt from what has been searched.
     pub symmetry: Option<usize>,
 }
 
 impl Reductions {
     pub const ALL: Reductions =
-        Reductions { idle: true, persistent: true, delays: true, dead: true, symmetry: Some(1024) };
+        Reductions { idle: true, persistent: true, delays: true, dead: true, counters: true, symmetry: Some(1024) };
 }

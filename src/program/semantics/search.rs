@@ -1,12 +1,13 @@
 //! The plainest possible search of the reference semantics, for tests to compare with.
 
 use super::{Machine, MemoryModel, Step};
-use crate::program::{Command, Goal, Program, TransitionId, Word};
+use crate::program::{Command, Goal, Program, ThreadId, TransitionId, Word};
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::rc::Rc;
 
 pub struct Explored {
-    pub states: FxHashSet<Machine>,
+    pub states: FxHashSet<Rc<Machine>>,
     /// False if the search stopped at its limit, or tried only some values of a wide type.
     pub complete: bool,
 }
@@ -28,12 +29,14 @@ pub fn explore(program: &Program, model: MemoryModel, limit: usize) -> Explored 
             .take(limit)
             .collect();
     }
-    let mut queue: VecDeque<_> = memories.iter().map(|memory| Machine::new(program, memory).unwrap()).collect();
+    let mut queue: VecDeque<_> =
+        memories.iter().map(|memory| Rc::new(Machine::new(program, memory).unwrap())).collect();
     let mut states: FxHashSet<_> = queue.iter().cloned().collect();
     let outgoing: Vec<Vec<Vec<TransitionId>>> = program.threads.iter().map(|thread| thread.outgoing()).collect();
     while states.len() < limit
         && let Some(machine) = queue.pop_front()
     {
+        let mut next = Machine::clone(&machine);
         for thread in program.thread_ids() {
             let is_buffering = !machine.threads[thread.index()].buffer.is_empty();
             let mut steps = Vec::from_iter(is_buffering.then_some(Step::Flush { thread }));
@@ -45,14 +48,26 @@ pub fn explore(program: &Program, model: MemoryModel, limit: usize) -> Explored 
                 steps.extend(choices.into_iter().map(|choice| Step::Run { thread, transition, choice }));
             }
             for step in steps {
-                let mut next = machine.clone();
-                if next.step(program, model, step).is_ok() && states.insert(next.clone()) {
-                    queue.push_back(next);
+                if next.step(program, model, step).is_ok() && !states.contains(&next) {
+                    queue.push_back(Rc::new(next.clone()));
+                    states.extend(queue.back().cloned());
                 }
+                undo(&mut next, thread, &machine);
             }
         }
     }
     Explored { states, complete: complete && queue.is_empty() }
+}
+
+/// Takes back a step of one thread. A new copy for each step would be most of the property tests' time.
+fn undo(machine: &mut Machine, thread: ThreadId, before: &Machine) {
+    let (own, was) = (&mut machine.threads[thread.index()], &before.threads[thread.index()]);
+    (own.at, machine.atomic) = (was.at, before.atomic);
+    own.registers.clone_from(&was.registers);
+    own.buffer.clone_from(&was.buffer);
+    if machine.memory != before.memory {
+        machine.memory.clone_from(&before.memory);
+    }
 }
 
 impl Explored {
