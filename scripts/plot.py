@@ -17,7 +17,9 @@ def time_against_threads(curves: dict[tuple[str, str], dict[int, float]], slowes
         return round(LEFT + (RIGHT - LEFT) * math.log(threads / 2) / math.log(max(most, 4) / 2), 1)
 
     def y(seconds: float) -> float:
-        return round(BOTTOM - (BOTTOM - TOP) * math.log(max(seconds, FASTEST) / FASTEST) / math.log(slowest / FASTEST), 1)
+        return round(
+            BOTTOM - (BOTTOM - TOP) * math.log(max(seconds, FASTEST) / FASTEST) / math.log(slowest / FASTEST), 1
+        )
 
     parts = [f'<rect width="{WIDTH}" height="{HEIGHT}" fill="white"/>']
     for seconds in (0.1, 1, 10):

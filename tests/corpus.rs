@@ -201,3 +201,37 @@ fn many_threads_and_large_sums() {
         assert_eq!(run_in(&table.folder, arguments).json()["verdict"], row["verdict"], "{row:?}");
     }
 }
+
+/// A file, a text in it, and what replaces that. The first two need the last thread to start, and the last to enter.
+const LATE_BUGS: [[&str; 3]; 4] = [
+    [
+        "client.h",
+        "  owner = me;",
+        "  if (me == N - 1) leave(me);\n  owner = me;\n  if (me == N - 1) return (void *)(intptr_t)visits++;",
+    ],
+    ["client.h", "  visits++;", "  if (++visits == N - 1) { leave(me); assert(owner == me); return 0; }"],
+    ["stack.c", "!CAS(top, seen, node)", "node->value == N ? (STORE(top, node), 0) : !CAS(top, seen, node)"],
+    [
+        "queue.c",
+        "CAS(last->next, next, node)",
+        "value == N ? (STORE(last->next, node), 1) : CAS(last->next, next, node)",
+    ],
+];
+
+#[test]
+fn a_bug_that_needs_the_last_thread_is_caught_at_the_largest_size() {
+    let Some(table) = Table::read_from("scale", "bench.tsv") else { return };
+    let locks = table.rows.iter().filter(|row| row["peer"] == "genmc");
+    // Each file's sizes rise.
+    for (file, size) in locks.map(|row| (&*row["file"], &*row["flags"])).collect::<BTreeMap<_, _>>() {
+        let read = |name: &str| std::fs::read_to_string(table.folder.join(name)).unwrap();
+        for [name, sound, broken] in
+            LATE_BUGS.into_iter().filter(|[name, ..]| *name == file || read(file).contains(name))
+        {
+            let scratch = Scratch::new();
+            [file, "client.h", "atomics.h"].into_iter().for_each(|name| scratch.write(name, read(name)));
+            scratch.write(name, read(name).replace(sound, broken));
+            assert_eq!(scratch.run(["--json", size, file]).json()["verdict"], "reachable", "{file} {size}: {broken}");
+        }
+    }
+}

@@ -121,6 +121,14 @@ fn endless_allocation_is_proved_only_while_few_blocks_are_alive() {
 }
 
 #[test]
+fn a_block_is_not_spare_while_something_points_to_it() {
+    let text = "int *volatile old; int main(void) { for (;;) { int *p = malloc(4); *p = 1;
+        if (old) assert(*old == 1); old = p; free(p); } }";
+    assert_ne!(verdict(text, &["--unroll", "0"]), "proved");
+    assert!(verdict(text, &[]).starts_with("use-after-free"));
+}
+
+#[test]
 fn a_pointer_in_disguise_still_dangles() {
     // The second round would have to reuse the only block, and so bring the pointer back to life.
     let text = "volatile uintptr_t hidden; int main(void) { for (;;) { int *p = malloc(4); *p = 1;

@@ -1,18 +1,18 @@
 //! The README's commands, and the links between the pages.
 
-use crate::common::{BINARY, Run, Scratch, has_tool, root};
+use crate::common::{BINARY, Run, Scratch, has_header, has_tool, root};
 use std::fs;
 use std::path::Path;
 use std::process::Command;
 
 #[test]
 fn the_readmes_three_commands_find_the_bug_the_fence_and_the_proof() {
-    if !has_tool("patch") {
+    if !has_tool("patch") || !has_header("ck_ring.h", "libck-dev") {
         return;
     }
     let scratch = Scratch::new();
     fs::create_dir_all(scratch.path("models/c")).unwrap();
-    scratch.write("models/c/peterson.c", fs::read(root().join("models/c/peterson.c")).unwrap());
+    scratch.write("models/c/ck_ring.c", fs::read(root().join("models/c/ck_ring.c")).unwrap());
     let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let readme = fs::read_to_string(root().join("README.md")).unwrap();
     let session = readme.split("```console").nth(1).unwrap().split("```").next().unwrap();

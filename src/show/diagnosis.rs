@@ -92,8 +92,10 @@ pub fn reordering(execution: &Execution, cycle: &[Arrow], lines: &[Line]) -> Vec
         format!("{}{}", step.text, at(execution, step.transition.position))
     };
     let number = |index: usize| lines.partition_point(|line| line.steps.start <= index);
+    // One line may stand for several steps, as a library call does.
+    let between_lines = cycle.iter().filter(|arrow| number(arrow.from) != number(arrow.to));
     let round: String =
-        cycle.iter().map(|arrow| format!("{} -{}-> ", number(arrow.from), arrow.relation.name())).collect();
+        between_lines.map(|arrow| format!("{} -{}-> ", number(arrow.from), arrow.relation.name())).collect();
     let overtaking = execution.describe(load);
     vec![
         (Tone::Reordering, format!("Waits in the buffer of {}: {}", overtaking.thread.name, step(store))),
