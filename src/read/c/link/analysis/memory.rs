@@ -238,13 +238,16 @@ impl Analysis<'_> {
         if torn.is_empty() {
             return value;
         }
-        let mixed = torn.into_iter().fold(value.unwrap_or(Value::Const(0)), |value, stored| {
-            let word = Value::Const(0).insert(lane.0, lane.1, &value, objects);
-            let seen = word.insert(stored.lane.0, stored.lane.1, &stored.value.value, objects);
-            value.join(&seen.extract(lane.0, ty, objects), objects)
+        // The bits are worked out once, and not for each object that they may come from.
+        let (value, hull) = (value.unwrap_or(Value::Const(0)), |value: &Value| Value::number(value.hull()));
+        let mixed = torn.iter().fold(hull(&value), |mixed, stored| {
+            let word = Value::Const(0).insert(lane.0, lane.1, &mixed, objects);
+            let seen = word.insert(stored.lane.0, stored.lane.1, &hull(&stored.value.value), objects);
+            hull(&mixed.join(&seen.extract(lane.0, ty, objects), objects))
         });
         // Each bit comes from one of those, but the bits may come from different ones.
-        Some(mixed.scrambled(mixed.hull().mingled().wrapped(ty), objects))
+        let sources = torn.iter().fold(value, |sources, stored| sources.join(&stored.value.value, objects));
+        Some(sources.scrambled(mixed.hull().mingled().wrapped(ty), objects))
     }
 
     /// Whether the reader may load what is stored, other than from the memory it was launched with.

@@ -43,6 +43,15 @@ fn origin_of(word: Word, objects: &Objects) -> Option<ObjectId> {
     objects.around(word & ADDRESS_BITS)
 }
 
+/// `work`, which is not done again for the same input in a row. All parts of a scrambled value are alike.
+fn repeating<T: Copy + PartialEq>(work: impl Fn(T) -> Words) -> impl FnMut(T) -> Words {
+    let mut last = None;
+    move |input| {
+        last.take_if(|(known, _)| *known != input);
+        last.get_or_insert_with(|| (input, work(input))).1
+    }
+}
+
 impl Part {
     /// Whether it is an address in its origin's region, with at most a tag above that.
     pub fn is_plain_pointer(self) -> bool {
@@ -177,9 +186,10 @@ impl Value {
             Value::Const(word) if origin_of(word, objects).is_none() => Value::Const(ty.wrap(word)),
             Value::Parts(ref parts) if parts.iter().all(|part| part.words.fits(ty)) => self.clone(),
             _ => {
+                let mut wrapped = repeating(|words: Words| words.wrapped(ty));
                 let wrap = |part: Part| {
                     let erased = low_bits(ty.bits.into()) & REGION_BITS == 0 && part.is_plain_pointer();
-                    Part { origin: part.origin.filter(|_| !erased), words: part.words.wrapped(ty) }
+                    Part { origin: part.origin.filter(|_| !erased), words: wrapped(part.words) }
                 };
                 Value::of(self.parts(objects).map(wrap).collect(), objects).unwrap_or_else(|| self.clone())
             }
@@ -205,8 +215,9 @@ impl Value {
             return first.map_or_else(|| Value::number(Words::range(0, 1)), Value::Const);
         }
         let mut parts = Vec::with_capacity(a.weight() * b.weight());
+        let mut apply = repeating(|(a, b)| Words::binary(op, a, b));
         for (a, b) in pairs {
-            let words = Words::binary(op, a.words, b.words);
+            let words = apply((a.words, b.words));
             let (origin, second) = match (a.origin, b.origin) {
                 (_, other) if a.is_erased(op, b) => (other.filter(|_| other != a.origin), None),
                 (a, b) => (a.or(b), a.and(b)),
