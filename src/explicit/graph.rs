@@ -64,6 +64,8 @@ pub struct Arc {
     pub targets: Vec<NodeId>,
     /// Whether another thread has had a conflicting move in a state in which this had one.
     pub is_racy: bool,
+    /// Whether it tests an unknown, so that a real computation may not have it.
+    pub is_guess: bool,
 }
 
 /// A read with one value.
@@ -186,7 +188,8 @@ impl<'s, 'p> Graph<'s, 'p> {
                 next.point = self.space.after(spot.thread as usize, action, forwarded);
                 targets = vec![self.node_at(next)];
             }
-            self.arcs.push(Arc { source, does, action: index as u32, forwarded, targets, is_racy: false });
+            let is_guess = matches!(action.kind, Kind::Choice { is_guess: true });
+            self.arcs.push(Arc { source, does, action: index as u32, forwarded, targets, is_racy: false, is_guess });
         }
         for (write, buffer) in self.buffers.flushes(spot.buffer) {
             let targets = vec![self.node_at(Spot { buffer, ..spot })];
@@ -197,6 +200,7 @@ impl<'s, 'p> Graph<'s, 'p> {
                 forwarded: Value(0),
                 targets,
                 is_racy: false,
+                is_guess: false,
             });
         }
         let node = &mut self.nodes[source.index()];

@@ -192,6 +192,7 @@ impl<'a, 's, 'p> Reach<'a, 's, 'p> {
                     &self.graph,
                     NodeId(self.state[NODES + thread]),
                     &self.moves.moves[moves.clone()],
+                    &self.moves.strides,
                 )
                 && look_ahead.finds_clear(&mut self.graph, &self.state, thread, touches)?
             {

@@ -13,8 +13,8 @@
 //! - *Goals.* The chosen moves can go first in any computation, and leave the rest of it possible. No
 //!   thread is put off for ever, since a cycle of choices is broken by trying all threads. Where the
 //!   goal is a final state, only a thread that has yet to get there is chosen.
-//! - *Hangs.* A step from a hang leads to a hang, unless its thread has ended or starts to fill its
-//!   buffer. Such a thread is not chosen.
+//! - *Hangs.* A step from a hang leads to a hang, unless its thread has ended, starts to fill its
+//!   buffer or guesses at an unknown. Such a thread is not chosen.
 //! - *Witnesses.* Of two moves in a race neither is chosen, so the race is still there when all
 //!   threads are tried.
 
@@ -22,7 +22,7 @@ use super::idle;
 use crate::explicit::Failure;
 use crate::explicit::graph::{ArcId, Does, Graph, NodeId};
 use crate::explicit::memory::{CellId, Value};
-use crate::explicit::moves::{IMAGE, Move, NODES, Touch};
+use crate::explicit::moves::{IMAGE, Move, NODES, Stride, Touch};
 use crate::program::Goal;
 use rustc_hash::FxBuildHasher;
 use std::hash::BuildHasher;
@@ -73,13 +73,15 @@ pub struct LookAhead {
 }
 
 /// Whether a thread with these moves may be chosen, if they conflict with nothing.
-pub fn may_go_alone(graph: &Graph, from: NodeId, moves: &[Move]) -> bool {
+pub fn may_go_alone(graph: &Graph, from: NodeId, moves: &[Move], strides: &[Stride]) -> bool {
     let (node, program) = (graph.node(from), graph.space.program);
     let must_move =
         node.spot.buffer != 0 || (graph.space.threads[node.spot.thread as usize].must_end() && !node.is_arrival);
     let starts_buffer = node.spot.buffer == 0 && moves.iter().any(|step| graph.node(step.to).spot.buffer != 0);
-    let may_stay_for_good =
-        (!must_move && matches!(program.goal, Goal::Final(_))) || (program.hangs && (node.is_arrival || starts_buffer));
+    let guesses =
+        || moves.iter().flat_map(|step| &strides[step.strides.clone()]).any(|stride| graph.arc(stride.0).is_guess);
+    let may_stay_for_good = (!must_move && matches!(program.goal, Goal::Final(_)))
+        || (program.hangs && (node.is_arrival || starts_buffer || guesses()));
     !moves.is_empty() && !may_stay_for_good && moves.iter().all(|step| !graph.node(step.to).spot.is_inside)
 }
 
