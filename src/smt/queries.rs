@@ -37,14 +37,11 @@ impl Queries {
         self.effort.iter().for_each(|effort| effort.add(units));
     }
 
-    /// Z3 tells its work only between calls, so where effort counts, a query is made in slices. The
-    /// solver keeps what it has learnt from one to the next.
+    /// Z3 tells its work only between calls, so where effort counts, a query is made with a limit,
+    /// and made anew with a larger one for as long as that runs out.
     fn solve<'s>(&self, solver: &'s Solver, query: &Query) -> Result<Option<Model<'s>>, Halt> {
-        // Slices grow even if Z3 counts no work, or a step that needs more than one would never end.
-        let mut least = SHORTEST_SLICE;
+        let mut slice = self.effort.as_ref().map(|effort| SHORTEST_SLICE.max(effort.spent()) * WORK_PER_EFFORT);
         loop {
-            let slice = self.effort.as_ref().map(|effort| least.max(effort.spent() / 2) * WORK_PER_EFFORT);
-            least += least / 4;
             let work = query.work.or(slice.and_then(|slice| u32::try_from(slice).ok()));
             let before = self.effort.as_ref().map(|_| solver.work_done());
             let model = solver.solve(&query.assumptions, &Allowance { stop: &self.stop, work });
@@ -53,6 +50,7 @@ impl Queries {
             if query.work.is_some() || !matches!(model, Err(Halt::WorkSpent)) {
                 return model;
             }
+            slice = slice.map(|slice| slice.saturating_mul(4));
         }
     }
 

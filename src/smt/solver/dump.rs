@@ -16,7 +16,7 @@ impl Solver {
     fn smt_lib(&self, assumptions: &[Lit]) -> String {
         // A copy, since asserting the assumptions here would change what the solver does next.
         let copy = z3::Solver::new();
-        self.z3.get_assertions().iter().for_each(|assertion| copy.assert(assertion));
+        self.clauses.iter().for_each(|assertion| copy.assert(assertion));
         assumptions.iter().filter(|&&lit| lit != Lit::TRUE).for_each(|&lit| copy.assert(self.ast(lit)));
         format!("{copy}(check-sat)\n")
     }

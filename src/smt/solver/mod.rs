@@ -11,7 +11,7 @@ pub use bits::Bits;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::id;
 use rustc_hash::FxHashMap;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use z3::ast::{Bool, Int};
@@ -42,7 +42,10 @@ impl std::ops::Not for Lit {
 id!(/** An integer that orders events. */ Clock);
 
 pub struct Solver {
-    z3: z3::Solver,
+    z3: RefCell<z3::Solver>,
+    params: Params,
+    /// Whether a query has run out of work, after which Z3 4.8.12 may have lost clauses.
+    is_spoilt: Cell<bool>,
     /// Indexed by [`Lit`].
     literals: Vec<Bool>,
     clocks: Vec<Int>,
@@ -51,7 +54,7 @@ pub struct Solver {
     bit_vectors: usize,
     /// The activation literal that every new clause is put under.
     guard: Vec<Lit>,
-    clauses: usize,
+    clauses: Vec<Bool>,
     /// The limit on work that Z3 has now.
     work: Cell<Option<u32>>,
 }
@@ -87,17 +90,17 @@ impl Solver {
         // Without assumptions Z3 would switch to a tactic that ignores these settings.
         params.set_bool("combined_solver.ignore_solver1", true);
         params.set_bool("ctrl_c", false);
-        let z3 = z3::Solver::new();
-        z3.set_params(&params);
         Solver {
-            z3,
+            z3: RefCell::new(with_params(&params)),
+            params,
+            is_spoilt: Cell::new(false),
             literals: vec![Bool::from_bool(true), Bool::from_bool(false)],
             clocks: Vec::new(),
             orders: FxHashMap::default(),
             gates: FxHashMap::default(),
             bit_vectors: 0,
             guard: Vec::new(),
-            clauses: 0,
+            clauses: Vec::new(),
             work: Cell::new(None),
         }
     }
@@ -163,23 +166,24 @@ impl Solver {
         if lits.contains(&Lit::TRUE) {
             return;
         }
-        self.clauses += 1;
         let open: Vec<&Bool> = lits.iter().filter(|&&lit| lit != Lit::FALSE).map(|&lit| self.ast(lit)).collect();
-        match open.as_slice() {
-            [] => self.z3.assert(self.ast(Lit::FALSE)),
-            [unit] => self.z3.assert(*unit),
-            _ => self.z3.assert(Bool::or(&open)),
-        }
+        let clause = match open.as_slice() {
+            [] => self.ast(Lit::FALSE).clone(),
+            &[unit] => unit.clone(),
+            _ => Bool::or(&open),
+        };
+        self.z3.get_mut().assert(&clause);
+        self.clauses.push(clause);
     }
 
     /// How many clauses have been sent to Z3.
     pub fn clauses(&self) -> usize {
-        self.clauses
+        self.clauses.len()
     }
 
     /// In the units of [`Allowance::work`], modulo 2^32.
     pub fn work_done(&self) -> u32 {
-        match self.z3.get_statistics().value("rlimit count") {
+        match self.z3.borrow().get_statistics().value("rlimit count") {
             Some(z3::StatisticsValue::UInt(count)) => count,
             _ => 0,
         }
@@ -188,28 +192,44 @@ impl Solver {
     /// A model of the clauses and `assumptions`, or `None` if Z3 has shown that there is none.
     pub fn solve(&self, assumptions: &[Lit], allowance: &Allowance) -> Result<Option<Model<'_>>, Halt> {
         allowance.stop.poll()?;
+        if self.is_spoilt.take() {
+            let fresh = with_params(&self.params);
+            self.clauses.iter().for_each(|clause| fresh.assert(clause));
+            self.z3.replace(fresh);
+            self.work.set(None);
+        }
+        let z3 = self.z3.borrow();
         if self.work.replace(allowance.work) != allowance.work {
             let mut params = Params::new();
             params.set_u32("rlimit", allowance.work.unwrap_or(0));
-            self.z3.set_params(&params);
+            z3.set_params(&params);
         }
         let assumed = assumptions.iter().filter(|&&lit| lit != Lit::TRUE);
         let assumed: Vec<Bool> = assumed.map(|&lit| self.ast(lit).clone()).collect();
-        let answer = interruptibly(allowance.stop, || self.z3.check_assumptions(&assumed));
+        let answer = interruptibly(allowance.stop, || z3.check_assumptions(&assumed));
         // An interrupt leaves the context unfit for further calls, even if an answer came first.
         allowance.stop.poll()?;
         match answer {
             SatResult::Unsat => Ok(None),
-            SatResult::Sat => match self.z3.get_model() {
+            SatResult::Sat => match z3.get_model() {
                 Some(z3) => Ok(Some(Model { solver: self, z3 })),
                 None => Err(Halt::GaveUp("Z3 gave no model".into())),
             },
-            SatResult::Unknown if allowance.work.is_some() => Err(Halt::WorkSpent),
+            SatResult::Unknown if allowance.work.is_some() => {
+                self.is_spoilt.set(true);
+                Err(Halt::WorkSpent)
+            }
             SatResult::Unknown => {
-                Err(Halt::GaveUp(format!("Z3 gave up: {}", self.z3.get_reason_unknown().unwrap_or_default())))
+                Err(Halt::GaveUp(format!("Z3 gave up: {}", z3.get_reason_unknown().unwrap_or_default())))
             }
         }
     }
+}
+
+fn with_params(params: &Params) -> z3::Solver {
+    let solver = z3::Solver::new();
+    solver.set_params(params);
+    solver
 }
 
 /// Runs a Z3 call while another thread stands by to interrupt it.

@@ -92,3 +92,9 @@ static void touch_range(const void *start, size_t size) {
   __lazytso_touch(start);
   __lazytso_touch((const char *)start + size - 1);
 }
+
+/* glibc's `init` calls fill the whole object, of which a model may use one word. */
+static void touch_for_init(const void *object, size_t size, const void *attributes) {
+  touch_range(object, size);
+  if (attributes) __lazytso_touch(attributes);
+}

@@ -24,8 +24,8 @@ ATTRIBUTE(condition_attributes, pthread_condattr_setclock, pthread_condattr_getc
 ATTRIBUTE(condition_attributes, pthread_condattr_setpshared, pthread_condattr_getpshared, int, shared, value == !!value)
 
 int pthread_cond_init(uint64_t *condition, const struct condition_attributes *attributes) {
+  touch_for_init(condition, 48, attributes);
   if (TRACKS_SLEEPERS) *condition = 0;
-  else __lazytso_touch(condition);
   return 0;
 }
 
@@ -122,6 +122,7 @@ ATTRIBUTE(barrier_attributes, pthread_barrierattr_setpshared, pthread_barrieratt
 
 int pthread_barrier_init(struct barrier *barrier, const struct barrier_attributes *attributes, unsigned count) {
   if (count == 0 || count >= INT_MAX) return EINVAL;
+  touch_for_init(barrier, 20, attributes);
   barrier->sleepers = barrier->arrived = 0;
   barrier->count = count;
   return 0;

@@ -103,7 +103,8 @@ static int format_text(char *to, size_t room, const char *format, int next, va_l
     for (; (c = *format++) == 'h' || (c | 32) == 'l' || c == 'z' || c == 'j' || c == 't';)
       bytes = c == 'h' ? bytes / 2 : 8;
     if (c == 'n') __lazytso_refuse("`%n` in a format is not modelled");
-    if (!c || c == '$') return unknown_length(room);
+    if (c == '$') __lazytso_refuse("numbered arguments in a format are not modelled");
+    if (!c) return unknown_length(room);
     if (!is_exact_conversion(c)) {
       /* A floating-point value, which a `va_list` keeps apart, or the text of `errno`. */
       if (next && c != 'm') next++;

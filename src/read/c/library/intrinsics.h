@@ -19,6 +19,8 @@ int __lazytso_hangs(void);
 int __lazytso_uses(const char *names);
 /* Whether an initialiser may make some mutex recursive, or have it check for errors. */
 int __lazytso_has_mutex_kinds(void);
+/* Whether anything may run when the process ends. */
+int __lazytso_has_exit_handlers(void);
 /* Whether the program looks at what the call returns. */
 int __lazytso_result_is_used(void);
 /* Whether the call is made by the headers of libstdc++. */
@@ -91,8 +93,9 @@ void *__lazytso_thread_argument(void);
 /* Two constants. The numbers are dense, and `main` has 1. */
 struct thread *__lazytso_self(void);
 int __lazytso_thread_number(void);
-/* Ends the lives of the thread's locals, in all open frames, and of its thread-locals. */
+/* These end the lives of the thread's locals, in all open frames, and of its thread-locals. */
 void __lazytso_release_stack(void);
+void __lazytso_release_thread_locals(void);
 /* The thread has no further step. */
 _Noreturn void __lazytso_end_thread(void);
 

@@ -48,6 +48,7 @@ static int init_mutex(struct mutex *mutex, int kind) {
 }
 
 int pthread_mutex_init(struct mutex *mutex, const struct mutex_attributes *attributes) {
+  touch_for_init(mutex, 40, attributes);
   return init_mutex(mutex, HAS_KINDS && attributes ? attributes->kind : MUTEX_NORMAL);
 }
 

@@ -29,6 +29,7 @@ ATTRIBUTE(rwlock_attributes, pthread_rwlockattr_setkind_np, pthread_rwlockattr_g
    __lazytso_uses("pthread_rwlock_tryrdlock pthread_rwlock_timedrdlock pthread_rwlock_clockrdlock"))
 
 int pthread_rwlock_init(struct rwlock *lock, const struct rwlock_attributes *attributes) {
+  touch_for_init(lock, 56, attributes);
   lock->state = 0;
   if (KIND_MATTERS) lock->waiting_writers = 0, lock->kind = attributes ? attributes->kind : 0;
   return 0;

@@ -8,6 +8,7 @@ static int semaphore_value(int *semaphore) {
 
 int sem_init(int *semaphore, int shared, unsigned value) {
   if (value > INT_MAX) return with_errno(EINVAL);
+  touch_for_init(semaphore, 12, NULL);
   *semaphore = value;
   return 0;
 }

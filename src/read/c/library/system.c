@@ -122,9 +122,12 @@ long sysconf(int name) {
   __lazytso_refuse("`sysconf` is modelled only for processors, clock ticks, and the sizes of pages, lines and stacks");
 }
 
-static int set_affinity(size_t size, const void *set) {
+/* The machine is taken to have a processor of any set, unless that is known to have none of the first 256. */
+static int set_affinity(size_t size, const uint64_t *set) {
   touch_range(set, size);
-  return size ? 0 : EINVAL;
+  if (!__lazytso_is_constant(size) || size < 32) return size ? 0 : EINVAL;
+  uint64_t some = set[0] | set[1] | set[2] | set[3];
+  return __lazytso_is_constant(some) && !some ? EINVAL : 0;
 }
 
 /* Any of the first 256 processors, but at least one. */

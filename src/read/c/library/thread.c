@@ -61,10 +61,15 @@ int pthread_attr_setscope(struct thread_attributes *attributes, int scope) {
 
 int pthread_setconcurrency(int level) { return level < 0 ? EINVAL : 0; }
 
+/* If `main` ends by `pthread_exit`, the process lasts until all others have ended, the detached ones too. */
+static int other_threads;
+#define COUNTS_THREADS (__lazytso_uses("pthread_exit thrd_exit") && (__lazytso_hangs() || __lazytso_has_exit_handlers()))
+
 /* Callers write the handle first, as glibc does, so that the new thread may read it. */
 static void start_thread(struct thread *thread, int detached) {
   if (detached) thread->claim = DETACHED;
   else if (__lazytso_hangs()) thread->awaited = 1;
+  if (COUNTS_THREADS) __sync_fetch_and_add(&other_threads, 1);
   SHOW();
   __lazytso_launch(thread);
   thread->started = 1;
@@ -79,18 +84,27 @@ static void *wait_for_start(void) {
 
 /* Stores reach memory in order, so whoever sees `finished` sees all that the thread did. */
 static _Noreturn void finish_thread(void *result) {
+  __lazytso_release_stack();
   destroy_thread_locals();
   destroy_specific_data();
-  __lazytso_release_stack();
+  __lazytso_release_thread_locals();
   if (__lazytso_uses(JOINS_WITH_RESULT) && !(__lazytso_is_constant((long)result) && !result))
     __lazytso_self()->result = result;
   if (__lazytso_uses(JOINS_WITH_RESULT " _ZNSt6thread4joinEv")) __lazytso_self()->finished = 1;
+  if (COUNTS_THREADS && ME == 1) {
+    __lazytso_fence();
+    WAIT_UNTIL(!other_threads);
+    __lazytso_after_main();
+  } else if (COUNTS_THREADS) {
+    __sync_fetch_and_sub(&other_threads, 1);
+  }
   __lazytso_end_thread();
 }
 
 static void run_posix_thread(void *routine) { finish_thread(((void *(*)(void *))routine)(wait_for_start())); }
 
 int pthread_create(struct thread **handle, const struct thread_attributes *attributes, void *routine, void *argument) {
+  if (attributes) __lazytso_touch(attributes);
   int detached = __lazytso_uses("pthread_attr_setdetachstate") && attributes && attributes->detached;
   start_thread(*handle = __lazytso_spawn(run_posix_thread, routine, argument), detached);
   return 0;

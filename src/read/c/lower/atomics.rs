@@ -4,9 +4,9 @@ use super::call::Given;
 use super::value::{lane_size, word_widths};
 use super::word::int;
 use super::{Lowerer, Value};
-use crate::program::{BinOp, Expr, Label, Word};
+use crate::program::{BinOp, Expr, FaultKind, Label, Word};
 use crate::read::c::draft::Step;
-use crate::read::c::ir::{BinaryOp, ModifyOp, Ordering, Predicate, Type};
+use crate::read::c::ir::{BinaryOp, ModifyOp, Op, Operand, Ordering, Predicate, Type};
 
 /// `__ATOMIC_SEQ_CST`, the one order that costs a fence.
 const SEQ_CST: Word = 5;
@@ -39,6 +39,23 @@ impl Lowerer<'_, '_> {
         let result = inside(self);
         self.emit(Step::End, Label::Plain);
         result
+    }
+
+    /// An atomic access to 16 bytes is a `cmpxchg16b`, which faults unless it is aligned.
+    pub(super) fn check_alignment(&mut self, op: &Op, address: &Operand) {
+        let ty = match op {
+            Op::Load { ty, access, .. } if access.ordering.is_some() => ty,
+            Op::Store { value, access, .. } if access.ordering.is_some() => &value.ty,
+            Op::CompareExchange { expected: value, .. } | Op::Modify { value, .. } => &value.ty,
+            _ => return,
+        };
+        if ty.store_size() == 16 {
+            let address = self.scalar(address);
+            let low_bits = self.op_with(BinOp::BitAnd, &address, 15);
+            let is_aligned = self.op_with(BinOp::Eq, &low_bits, 0);
+            let text = "atomic access to 16 bytes that are not aligned";
+            self.require(&is_aligned, |lowerer| lowerer.fail(FaultKind::BadPointer, text));
+        }
     }
 
     pub(super) fn atomic_load(&mut self, address: &Expr, ty: &Type) -> Value {

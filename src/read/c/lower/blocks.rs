@@ -55,7 +55,7 @@ impl<'a> Lowerer<'_, 'a> {
         }
         self.grow(0);
         let frame = self.frame();
-        let instructions = &frame.body.blocks[block.0].instructions;
+        let (instructions, plan) = (&frame.body.blocks[block.0].instructions, frame.plan.clone());
         for &assertion in self.world.survey.passed_at(frame.function, block) {
             self.emit(Step::Plain(Command::Noop), Label::Assertion(assertion));
         }
@@ -64,6 +64,7 @@ impl<'a> Lowerer<'_, 'a> {
                 break;
             }
             self.move_to(block, index);
+            self.change_lives(plan.scopes.before.get(&(block, index)));
             if !matches!(instruction.op, Op::Phi { .. }) {
                 let value = self.instruction(instruction);
                 self.define(instruction.result.filter(|_| !instruction.op.is_terminator()), value);
@@ -92,6 +93,7 @@ impl<'a> Lowerer<'_, 'a> {
         | Op::Modify { address, .. } = &instruction.op
         {
             self.check_subscripts(address);
+            self.check_alignment(&instruction.op, address);
         }
         match &instruction.op {
             Op::Alloca { ty, count, align } => {
@@ -220,6 +222,7 @@ impl<'a> Lowerer<'_, 'a> {
             let given = incoming.iter().find(|(_, block)| *block == from).map(|(value, _)| value);
             values.extend(self.value(given.unwrap_or(&ir::Value::Undefined), ty));
         }
+        self.change_lives(self.frame().plan.clone().scopes.between.get(&(from, to)));
         if let Some(path) = self.suspend(values) {
             self.frame_mut().arrivals.entry(to).or_default().push(path);
         }

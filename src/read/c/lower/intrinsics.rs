@@ -143,6 +143,18 @@ impl Lowerer<'_, '_> {
             }),
             ([kind @ ("bswap" | "bitreverse"), ..], &[a]) => self
                 .by_lanes(&[a], |lowerer, [a], bits| lowerer.reversed(a, bits, if *kind == "bswap" { 8 } else { 1 })),
+            // `bsr` and `bsf` leave any value for 0.
+            ([kind @ ("ctlz" | "cttz"), ..], &[a, is_open])
+                if *ty == a.ty && self.scalar(is_open) != Expr::Const(0) =>
+            {
+                self.by_lanes(&[a], |lowerer, [a], bits| {
+                    let is_zero = lowerer.compare(Predicate::Eq, a, &zero(ty), bits);
+                    let open = lowerer.aside(&is_zero, |lowerer| lowerer.any_value(ty, true, &Label::Hidden));
+                    let count = lowerer.count_bits(kind, a, bits);
+                    let paths = open.into_iter().chain(lowerer.suspend(count)).collect();
+                    lowerer.merge(paths, &widths(bits).collect::<Vec<_>>())
+                })
+            }
             ([kind @ ("ctpop" | "ctlz" | "cttz"), ..], &[a, ..]) => {
                 self.by_lanes(&[a], |lowerer, [a], bits| lowerer.count_bits(kind, a, bits))
             }

@@ -25,6 +25,7 @@ impl<'a> Lowerer<'_, 'a> {
             ("hangs", _) => truth(self.world.setting.hangs),
             ("uses", _) => truth(self.text_argument(given, 0)?.split(' ').any(|name| self.world.survey.uses(name))),
             ("has_mutex_kinds", _) => truth(self.world.survey.has_mutex_kinds),
+            ("has_exit_handlers", _) => truth(self.has_exit_handlers()),
             ("result_is_used", _) => truth(self.library_call()?.result_is_used),
             ("is_called_by_std", _) => {
                 let caller = self.frames.iter().rfind(|frame| frame.origin != Origin::Library)?;
@@ -90,6 +91,7 @@ impl<'a> Lowerer<'_, 'a> {
             ("joined", [thread]) => self.emit(Step::Joined(thread.clone()), Label::Hidden),
             ("run_destructors", _) => self.call_each(&self.module.destructors),
             ("release_stack", _) => self.release_stack(),
+            ("release_thread_locals", _) => self.release_thread_locals(),
             ("end_thread", _) => self.here = None,
             _ => return None,
         }

@@ -3,6 +3,7 @@
 //! A private local has a made-up address, so that pointers to it are constants like any other. If
 //! that address is still in the finished draft, it has escaped, and the local goes into memory.
 
+use super::scopes::Changes;
 use super::slots::Piece;
 use super::word::{ADDRESS, operators};
 use super::{Lowerer, key_within};
@@ -24,7 +25,7 @@ pub struct Local {
     /// `None` while it is private.
     pub object: Option<ObjectId>,
     pub variable: Option<MetaId>,
-    /// Whether other threads may go on using it when `main` has returned.
+    /// Whether other threads may go on using it when `main` has returned. Exit handlers would overwrite it.
     outlives_block: bool,
 }
 
@@ -93,7 +94,8 @@ impl Lowerer<'_, '_> {
         let variable = id.and_then(|id| frame.plan.variables.get(&id)).copied();
         let in_main = self.frames.len() == 1 && frame.function == self.world.survey.main;
         let is_outermost = |variable| module.node(variable).node("scope") == module.symbol(frame.function).debug;
-        let outlives_block = in_main && variable.map_or(self.world.survey.is_bare, is_outermost);
+        let outlives_block =
+            in_main && !self.has_exit_handlers() && variable.map_or(self.world.survey.is_bare, is_outermost);
         let mut address = FIRST_PRIVATE + index as Word * SPACING + SPACING / 2;
         let mut object = self.own.locals.get(&key).copied();
         if object.is_none() && (size > LARGEST_PRIVATE || self.world.learnt.borrow().in_memory.contains(&key)) {
@@ -152,6 +154,15 @@ impl Lowerer<'_, '_> {
         self.end_life(index, if is_outermost { "end of function" } else { "end of block" });
     }
 
+    pub(super) fn change_lives(&mut self, changes: Option<&Changes>) {
+        for &(id, lives) in changes.into_iter().flatten() {
+            let Some(address) = self.frame().values[id.0].first().cloned().filter(|_| self.here.is_some()) else {
+                continue;
+            };
+            if lives { self.enter_scope(&address) } else { self.leave_scope(&address) }
+        }
+    }
+
     /// Ends the lives of the locals of the innermost call.
     pub(super) fn leave_frame(&mut self) {
         let frame = self.frame();
@@ -167,15 +178,27 @@ impl Lowerer<'_, '_> {
         }
     }
 
-    /// Ends the lives of all that the thread has in memory.
+    pub(super) fn has_exit_handlers(&self) -> bool {
+        !self.module.destructors.is_empty()
+            || ["atexit", "__cxa_atexit"].iter().any(|name| self.world.survey.uses(name))
+    }
+
+    /// Ends the lives of the locals of all open calls.
     pub(super) fn release_stack(&mut self) {
-        let locals = self.frames.iter().flat_map(|frame| &frame.locals).map(|&index| &self.locals[index]);
-        let locals = locals.filter(|local| !local.outlives_block).filter_map(|local| local.object);
-        let thread_locals = self.own.thread_locals.values().copied().filter(|_| self.start.function.is_some());
-        for object in locals.chain(thread_locals).collect::<Vec<_>>() {
+        let locals = self.frames.iter().flat_map(|frame| &frame.locals);
+        for object in locals.filter_map(|&index| self.locals[index].object).collect::<Vec<_>>() {
             self.emit(Step::Leave(object, "end of thread"), Label::Hidden);
         }
         (0..self.frames.len()).for_each(|frame| self.free_blocks(frame, 0));
+    }
+
+    /// Those of `main` last as long as the process.
+    pub(super) fn release_thread_locals(&mut self) {
+        for object in
+            self.own.thread_locals.values().copied().filter(|_| self.start.function.is_some()).collect::<Vec<_>>()
+        {
+            self.emit(Step::Leave(object, "end of thread"), Label::Hidden);
+        }
     }
 
     /// An `alloca` that may run more than once in a call, or whose size is not known.

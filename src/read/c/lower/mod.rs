@@ -23,6 +23,7 @@ mod memory;
 mod paths;
 mod plan;
 mod positions;
+mod scopes;
 mod simplify;
 mod slots;
 mod steps;

@@ -1,5 +1,6 @@
 //! What is worked out once for a function: the order of its blocks, its loops and its variables.
 
+use super::scopes::Scopes;
 use crate::program::flow::Loops;
 use crate::program::{Command, Label, Position, State, StateId, Thread, Transition};
 use crate::read::c::ir::{BlockId, Body, Callee, DebugRecord, LocalId, MetaId, Module, Op, Value};
@@ -24,6 +25,8 @@ pub struct Plan {
     pub offsets: FxHashMap<LocalId, (BlockId, usize)>,
     /// The allocas that say where their lives start.
     pub scoped: FxHashSet<LocalId>,
+    /// Where the lives of the others start and end.
+    pub scopes: Scopes,
     /// The line at which each value is first used.
     pub first_lines: FxHashMap<LocalId, u32>,
     /// The calls after a `__CPROVER_ASYNC` label.
@@ -68,11 +71,23 @@ impl Plan {
                 loop_ends.insert(rank[loops.head(around).index()], place + 1);
             }
         }
-        let (variables, offsets, scoped, first_lines, asynchronous) = Default::default();
+        let (variables, offsets, scoped, scopes, first_lines, asynchronous) = Default::default();
         let (spans, is_used) = (vec![None; body.locals], vec![false; body.locals]);
-        let mut plan =
-            Plan { order, rank, loop_ends, spans, is_used, variables, offsets, scoped, first_lines, asynchronous };
+        let mut plan = Plan {
+            order,
+            rank,
+            loop_ends,
+            spans,
+            is_used,
+            variables,
+            offsets,
+            scoped,
+            scopes,
+            first_lines,
+            asynchronous,
+        };
         plan.order.clone().into_iter().for_each(|block| plan.read_block(module, body, block));
+        plan.scopes = Scopes::new(module, body, &plan.order, &plan.scoped);
         Some(plan)
     }
 

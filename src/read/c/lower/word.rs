@@ -207,10 +207,10 @@ impl Lowerer<'_, '_> {
         };
         let a = signed.map_or(a.clone(), |signed| self.fit(a, int(bits, signed)));
         let b = match signed {
-            // Only the low six bits of a count are read.
+            // As on x86, only the low five bits of a count are read, or six for a long word.
             _ if matches!(op, BinOp::Shl | BinOp::Shr | BinOp::UShr) => {
-                if bits < 6 {
-                    self.fit(b, int(bits, false))
+                if bits <= 32 {
+                    self.fit(b, int(bits.min(5), false))
                 } else {
                     b.clone()
                 }

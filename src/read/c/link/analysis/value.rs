@@ -62,6 +62,8 @@ impl Part {
     fn is_erased(self, op: BinOp, other: Part) -> bool {
         match (op, other.words.single()) {
             (BinOp::Sub | BinOp::BitXor, _) if self.origin == other.origin => self.is_plain_pointer(),
+            // That is how C counts the elements between two pointers.
+            (BinOp::Div, Some(2..)) => !self.is_plain_pointer(),
             (BinOp::BitAnd, Some(mask)) => mask as u64 & REGION_BITS == 0 && self.is_plain_pointer(),
             (BinOp::Shr | BinOp::UShr, Some(48..64)) | (BinOp::Rem | BinOp::URem, Some(1..REGION)) => {
                 self.is_plain_pointer()
