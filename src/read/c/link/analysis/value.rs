@@ -65,9 +65,7 @@ impl Part {
             // That is how C counts the elements between two pointers.
             (BinOp::Div, Some(2..)) => !self.is_plain_pointer(),
             (BinOp::BitAnd, Some(mask)) => mask as u64 & REGION_BITS == 0 && self.is_plain_pointer(),
-            (BinOp::Shr | BinOp::UShr, Some(48..64)) | (BinOp::Rem | BinOp::URem, Some(1..REGION)) => {
-                self.is_plain_pointer()
-            }
+            (BinOp::Shr | BinOp::UShr, Some(48..64)) => self.is_plain_pointer(),
             _ => false,
         }
     }
@@ -224,8 +222,16 @@ impl Value {
                 (_, other) if a.is_erased(op, b) => (other.filter(|_| other != a.origin), None),
                 (a, b) => (a.or(b), a.and(b)),
             };
-            parts.push(Part { origin, words });
-            parts.extend(second.map(|_| Part { origin: second, words }));
+            // A product or remainder that is no address again is an index or a hash. If it kept its origin,
+            // whatever it is added to would seem to point there too.
+            let selects = op == BinOp::Mul && [a, b].iter().any(|factor| factor.words.under(!1) == Some(0));
+            let is_kept = |origin: &ObjectId| {
+                selects
+                    || !matches!(op, BinOp::Mul | BinOp::Rem | BinOp::URem)
+                    || Part { origin: Some(*origin), words }.is_plain_pointer()
+            };
+            parts.push(Part { origin: origin.filter(is_kept), words });
+            parts.extend(second.filter(is_kept).map(|_| Part { origin: second, words }));
         }
         Value::of(parts, objects).unwrap_or_else(|| Value::number(Words::ALL))
     }
