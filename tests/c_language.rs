@@ -3,6 +3,7 @@
 use crate::common::samples::{
     Sample, check, for_each_sample, try_marked_lines, try_negated_assertions, try_proofs, unless,
 };
+use crate::common::verdicts::verdict;
 use crate::common::{Run, Scratch, has_tool};
 use std::process::Command;
 
@@ -74,4 +75,12 @@ fn a_counted_loop_in_a_system_header_is_not_cut_by_the_bound() {
     let verdict =
         |flag: &str| scratch.run(["--json", "--no-prove", "--unroll", "1", flag, "a.c"]).json()["verdict"].clone();
     assert_eq!([verdict("--cflag=-isystem."), verdict("-I.")], ["unreachable", "bounded"]);
+}
+
+#[test]
+fn shifts_and_bit_scans_do_what_x86_does_where_c_says_nothing() {
+    let with =
+        |body: &str| verdict(&format!("volatile unsigned n = 32, zero; int main(void) {{ assert({body}); }}"), &[]);
+    assert_eq!(with("1u << n == 1 && 2u >> n == 2 && 1ul << n == 0x100000000"), "proved");
+    assert!(with("__builtin_ctz(zero) == 32").starts_with("assertion"));
 }

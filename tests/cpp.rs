@@ -44,7 +44,8 @@ fn a_lost_notification_is_a_hang() {
 }
 
 /// A header, a declaration of `queue`, and its ways in and out.
-const QUEUES: [[&str; 4]; 4] = [
+const QUEUES: [[&str; 4]; 5] = [
+    ["concurrentqueue/concurrentqueue.h", "moodycamel::ConcurrentQueue<int> queue(32)", "enqueue", "try_dequeue"],
     ["boost/lockfree/queue.hpp", "boost::lockfree::queue<int> queue(2)", "push", "pop"],
     ["boost/lockfree/stack.hpp", "boost::lockfree::stack<int> queue(2)", "push", "pop"],
     ["readerwriterqueue/readerwriterqueue.h", "moodycamel::ReaderWriterQueue<int> queue(2)", "enqueue", "try_dequeue"],
@@ -75,4 +76,14 @@ fn shipped_queues_lose_nothing() {
         assert_eq!(unless(&check("a.cpp", &client, "-DIS_EARLY=2"), "proved", ""), None, "{header}");
         assert_eq!(unless(&check("a.cpp", &client, "-DIS_EARLY=1"), "reachable", "is_early"), None, "{header}");
     }
+}
+
+/// Their pointer differences and hashes must not blur what points where, or lowering would take minutes.
+#[test]
+fn containers_under_a_mutex_are_proved() {
+    let text = "#include <cassert>\n#include <deque>\n#include <mutex>\n#include <thread>\n#include <unordered_map>
+        std::mutex mutex; std::deque<int> queue; std::unordered_map<int, int> counts;
+        void add() { std::lock_guard<std::mutex> guard(mutex); queue.push_back(++counts[1]); }
+        int main() { std::thread a(add), b(add); a.join(), b.join(); assert(queue.back() == 2); }";
+    assert_eq!(unless(&check("a.cpp", text, ""), "proved", ""), None);
 }

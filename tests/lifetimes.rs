@@ -181,3 +181,49 @@ fn a_block_that_is_published_too_early_shows_what_it_was_born_with() {
           OR(shared = b, ); *b->inner = 5; shared = b; }";
     holds_unless_broken(&either(text), "assertion");
 }
+
+#[test]
+fn a_local_that_clang_does_not_mark_dies_with_its_block() {
+    for declaration in ["p = &(int){1};", "again:; int x = 1; p = &x;", "if (skip) goto end; int x = 1; p = &x; end:;"]
+    {
+        let text = format!(
+            "int *volatile p, skip; int main(void) {{ {{ {declaration} assert(*p == 1); }} return OR(*p, 0); }}"
+        );
+        holds_unless_broken(&either(&text), "use-after-free");
+    }
+    let text = "int *volatile p; int main(void) { for (int i = 0; i < 2; i++) { again:; int x;
+        if (OR(!i, 1)) x = 1; p = &x; assert(*p == 1); } }";
+    holds_unless_broken(&either(text), "assertion");
+}
+
+#[test]
+fn the_locals_of_main_die_where_the_process_goes_on() {
+    let text = "int global; void *run(void *p) { return (void *)(long)*(int *)p; }
+        int main(void) { pthread_t t; int local = 0; pthread_create(&t, 0, run, OR(&local, &global)); assert(t); pthread_exit(0); }";
+    holds_unless_broken(&either(text), "use-after-free");
+    let text = "int global, *p; void last(void) { assert(!*p); }
+        int main(void) { int local = 0; p = OR(&local, &global); atexit(last); }";
+    holds_unless_broken(&either(text), "use-after-free");
+}
+
+#[test]
+fn the_last_thread_runs_the_exit_handlers_and_a_detached_one_may_hang() {
+    let text = "int x; void last(void) { assert(x == OR(0, 1)); } void *run(void *p) { x = 1; return 0; }
+        int main(void) { pthread_t t; atexit(last); pthread_create(&t, 0, run, 0); pthread_exit(0); }";
+    holds_unless_broken(&either(text), "assertion");
+    let text = either(
+        "volatile int go; void *run(void *p) { while (!go) {} return 0; }
+        int main(void) { pthread_t t; pthread_create(&t, 0, run, 0); pthread_detach(t); OR(pthread_exit(0), ); }",
+    );
+    assert_eq!(verdict(&text, &["--hangs"]), "proved");
+    assert!(verdict(&text, &["--hangs", "-DBROKEN"]).starts_with("hang"));
+}
+
+#[test]
+fn a_block_must_suit_what_is_done_with_it() {
+    let text =
+        "int main(void) { pthread_mutex_t *m = malloc(OR(sizeof m, sizeof *m)); assert(!pthread_mutex_init(m, 0)); }";
+    holds_unless_broken(&either(text), "bad-pointer");
+    let text = "int main(void) { __int128 *p = (void *)((char *)calloc(1, 48) + OR(8, 16)); assert(__sync_bool_compare_and_swap(p, 0, 1)); }";
+    holds_unless_broken(&either(text), "bad-pointer");
+}
