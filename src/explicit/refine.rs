@@ -12,6 +12,9 @@ use crate::result::Proof;
 
 /// How many stores of a buffer are kept in order at first.
 const FIRST_EXACT: usize = 2;
+/// The effort that a computation counts for if only a summary has it. More are likely to follow, and
+/// there is likely a bug, so Z3 should not wait for its turn.
+const FALSE_LEAD: u64 = 20_000;
 
 /// A computation to the goal, or else the proof that there is none.
 pub type Answer = Result<Trace, Proof>;
@@ -39,6 +42,7 @@ pub fn search(space: &mut Space, model: MemoryModel, quest: &mut Quest) -> Resul
             Ok(Searched::Target(_)) if !has_summarised => return Err(Failure::Guessed),
             Ok(_) | Err(Failure::Coarse) => {
                 exact = exact.saturating_mul(2);
+                space.search.effort.add(FALSE_LEAD);
                 // A buffer may grow without end in a program that is robust all the same.
                 if exact > 2 * FIRST_EXACT && !std::mem::replace(&mut has_tried_robustness, true) && is_robust(space)? {
                     return Ok(search(space, MemoryModel::Sc, quest)?.map_err(|_| Proof::Robust));

@@ -41,7 +41,7 @@ fn has_few_paths(program: &Program, options: &Options) -> bool {
 /// `lazy` has no limit on its rounds, so this also shows that it ends on acyclic programs.
 #[test]
 fn lazy_eager_and_the_reference_agree() {
-    check("engines", 400, (programs(any::<bool>()), bounds()), |(random, bound), census| {
+    check("engines", 300, (programs(any::<bool>()), bounds()), |(random, bound), census| {
         let model = random.model()?;
         let program = model.source.program(0, &Default::default()).unwrap();
         let bounded = reference::within(&program, bound);

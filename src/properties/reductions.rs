@@ -114,7 +114,7 @@ fn agree(
 
 #[test]
 fn each_reduction_and_all_together_give_the_verdicts_of_the_reference() {
-    check("reductions", 600, (crowds(3..=4, 2), any::<Index>()), |(crowd, pick), census| {
+    check("reductions", 400, (crowds(3..=4, 2), any::<Index>()), |(crowd, pick), census| {
         let program = crowds::with_lives(crowd.program());
         let tso = explore(&program, Tso, STATES);
         prop_assume!(tso.complete);

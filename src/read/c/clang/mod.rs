@@ -71,7 +71,7 @@ pub fn compile(text: &Text, format: Format, options: &ReadOptions, stop: &StopFl
         Some(path) => Database::read(path, &options.limits)?.flags(&sources, &mut warnings)?,
         None => vec![Vec::new(); sources.len()],
     };
-    let build = find::with_clang(&text.name, options, stop, |clang| {
+    let (build, library) = find::with_clang(&text.name, options, stop, |clang| {
         let mut parts = Vec::new();
         for (&(text, format), recorded) in sources.iter().zip(&recorded) {
             let job = (format != Format::Llvm).then(|| Job::new(clang, text, format, recorded, options)).transpose()?;
@@ -80,7 +80,7 @@ pub fn compile(text: &Text, format: Format, options: &ReadOptions, stop: &StopFl
         Build::run(clang, parts, &options.limits, stop)
     })?;
     build.jobs().try_for_each(|job| lost::refuse_if_optimised(job, options))?;
-    let mut compiled = build.join(stop)?;
+    let mut compiled = build.join_with(library, stop)?;
     compiled.headers.extend(options.link.iter().chain(&options.compile_commands).cloned());
     compiled.warnings = warnings;
     Ok(compiled)
@@ -92,6 +92,12 @@ fn linked(path: &std::path::Path, limits: &Limits) -> Result<(Text, Format), Dia
         format @ (Format::C | Format::Cpp | Format::Llvm) => Ok((text, format)),
         _ => Err(Diagnostic::new(text.name, "only C, C++ and LLVM IR can be linked")),
     }
+}
+
+fn scan_library(ir: Arc<str>, stop: &StopFlag) -> Result<Unit, Halt> {
+    let mut library = Unit::scan(library::NAME.to_owned(), ir, false, &Limits::default(), stop)?;
+    library.describe_files(|_, name| files::of_library(name));
+    Ok(library)
 }
 
 /// Works on all items at once, and gives the first item's error.
@@ -123,10 +129,14 @@ fn spawn<'scope, R: Send + 'scope>(
 }
 
 impl Build {
-    fn run(clang: &Clang, mut parts: Vec<Part>, limits: &Limits, stop: &StopFlag) -> Result<Build, Halt> {
+    /// The library is scanned while clang runs.
+    fn run(clang: &Clang, mut parts: Vec<Part>, limits: &Limits, stop: &StopFlag) -> Result<(Build, Unit), Halt> {
         let name = parts[0].name.clone();
-        let library = thread::scope(|scope| {
-            let library = spawn(scope, || library::ir(clang, &name, stop));
+        let (library, scanned) = thread::scope(|scope| {
+            let library = spawn(scope, || {
+                let ir = library::ir(clang, &name, stop)?;
+                Ok((ir.clone(), scan_library(ir, stop)?))
+            });
             side_by_side(&mut parts, |part| {
                 if let Some(job) = &mut part.job {
                     part.ir = job.compile(stop)?;
@@ -135,7 +145,7 @@ impl Build {
             })?;
             library()
         })?;
-        Ok(Build { parts, library, limits: *limits })
+        Ok((Build { parts, library, limits: *limits }, scanned))
     }
 
     pub fn jobs(&self) -> impl Iterator<Item = &Job> {
@@ -157,6 +167,11 @@ impl Build {
     }
 
     pub fn join(self, stop: &StopFlag) -> Result<Compiled, Halt> {
+        let library = scan_library(self.library.clone(), stop)?;
+        self.join_with(library, stop)
+    }
+
+    fn join_with(self, library: Unit, stop: &StopFlag) -> Result<Compiled, Halt> {
         let (mut units, mut main_file) = (Vec::new(), None);
         for Part { name, ir, job } in &self.parts {
             let files = job.as_ref().map_or_else(|| Files::of_ir(name, ir, &self.limits), Files::of_job);
@@ -165,8 +180,6 @@ impl Build {
             units.push(unit);
             main_file.get_or_insert(files.main);
         }
-        let mut library = Unit::scan(library::NAME.to_owned(), self.library.clone(), false, &Limits::default(), stop)?;
-        library.describe_files(|_, name| files::of_library(name));
         let main_file = main_file.ok_or_else(|| Halt::Internal("a program has no source".into()))?;
         let module = Module::join(units, library, main_file, stop)?;
         // IR that clang did not just write may be wrong anywhere.
