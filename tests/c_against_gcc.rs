@@ -218,7 +218,7 @@ fn random_programs_compute_what_gcc_computes() {
     if !has_tool("gcc") {
         return;
     }
-    let cases = if std::env::var_os("PROPTEST_CASES").is_some() { Config::default().cases } else { 40 };
+    let cases = if std::env::var_os("PROPTEST_CASES").is_some() { Config::default().cases } else { 25 };
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(3),

@@ -144,6 +144,16 @@ pub fn crowds(threads: RangeInclusive<usize>, statements: usize) -> impl Strateg
         .prop_map(|(bodies, most, is_led)| Crowd { bodies, most, is_led })
 }
 
+/// Hangs that a partial-order reduction easily loses, and that few random crowds have: threads that store
+/// for ever and change nothing, and one that spins on an unknown.
+pub fn rare_hangs() -> [Crowd; 2] {
+    let store = || Statement::Store(Place::Plain(0), Operand::Number(0));
+    let silent = vec![(vec![Statement::Mutex(0, vec![store()]), Statement::Forever(vec![store()])], 2)];
+    let spin = Statement::Forever(vec![Statement::Load(0, Place::Plain(UNSET))]);
+    let guessing = vec![(vec![Statement::Use(0)], 1), (vec![spin], 1), (vec![store()], 1)];
+    [(silent, 2), (guessing, 3)].map(|(bodies, most)| Crowd { bodies, most, is_led: false })
+}
+
 struct Builder {
     thread: Thread,
     here: StateId,

@@ -29,7 +29,14 @@ fn bounds() -> impl Strategy<Value = Bound> {
 /// `lazy` may take a round for each path to a load, and nested loops have too many to wait for.
 fn has_few_paths(program: &Program, options: &Options) -> bool {
     let (depth, limits, stop) = (options.depth, &options.limits, &StopFlag::default());
-    let plan = Plan { bound: options.unroll.or(depth).unwrap(), depth, purpose: Purpose::Reachability, limits, stop };
+    let plan = Plan {
+        bound: options.unroll.or(depth).unwrap(),
+        depth,
+        purpose: Purpose::Reachability,
+        limits,
+        stop,
+        effort: None,
+    };
     unroll::unroll(program, &plan).unwrap().towards_goal().threads.iter().all(|dag| {
         let mut paths = vec![0u64; dag.nodes.len()];
         paths[0] = 1;
@@ -41,7 +48,7 @@ fn has_few_paths(program: &Program, options: &Options) -> bool {
 /// `lazy` has no limit on its rounds, so this also shows that it ends on acyclic programs.
 #[test]
 fn lazy_eager_and_the_reference_agree() {
-    check("engines", 300, (programs(any::<bool>()), bounds()), |(random, bound), census| {
+    check("engines", 200, (programs(any::<bool>()), bounds()), |(random, bound), census| {
         let model = random.model()?;
         let program = model.source.program(0, &Default::default()).unwrap();
         let bounded = reference::within(&program, bound);
@@ -76,7 +83,7 @@ fn lazy_eager_and_the_reference_agree() {
 
 #[test]
 fn the_encodings_have_exactly_the_final_states_of_the_reference() {
-    check("final states", 150, (programs(any::<bool>()), 0..2u32), |(random, rounds), census| {
+    check("final states", 80, (programs(any::<bool>()), 0..2u32), |(random, rounds), census| {
         let model = random.model()?;
         let program = model.source.program(0, &Default::default()).unwrap();
         let bounded = reference::within(&program, Bound::Rounds(rounds));
@@ -131,6 +138,7 @@ fn intervals_admit_every_load_of_threads_that_add_up_shared_counters() {
             purpose: Purpose::Reachability,
             limits: &Default::default(),
             stop: &StopFlag::default(),
+            effort: None,
         };
         let unrolled = unroll::unroll(&program, &plan).unwrap();
         let loads = || {

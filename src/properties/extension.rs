@@ -14,9 +14,12 @@ use proptest::prelude::*;
 
 pub fn unrolled(program: &Program, queries: &Queries) -> Unrolled {
     let (limits, purpose) = (Limits::default(), Purpose::Reachability);
-    unroll::unroll(program, &Plan { bound: 1, depth: None, purpose, limits: &limits, stop: &queries.stop })
-        .unwrap()
-        .towards_goal()
+    unroll::unroll(
+        program,
+        &Plan { bound: 1, depth: None, purpose, limits: &limits, stop: &queries.stop, effort: None },
+    )
+    .unwrap()
+    .towards_goal()
 }
 
 /// Extends the attacker by the oracle's witness, and says which thread that is.

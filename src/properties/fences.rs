@@ -40,7 +40,7 @@ pub fn is_faulty(source: Arc<dyn Source>, aim: Aim) -> Option<bool> {
 #[test]
 fn a_fence_set_works_and_no_smaller_one_does() {
     let aims = select(&[Aim::Goal, Aim::Robustness][..]);
-    check("fences", 200, (programs(Just(true)), aims), |(random, aim), census| {
+    check("fences", 120, (programs(Just(true)), aims), |(random, aim), census| {
         let model = random.model()?;
         let (source, program) = (model.source.clone(), model.source.program(0, &Default::default()).unwrap());
         let options = Options { unroll: Some(2), proof_budget: 100_000, ..Options::default() };

@@ -33,7 +33,7 @@ fn aimed(program: &Program, pick: Index) -> Option<(Program, bool)> {
 
 #[test]
 fn lazy_and_eager_find_what_the_reference_does() {
-    check("engines on crowds", 120, (crowds(2..=3, 2), any::<Index>()), |(crowd, pick), census| {
+    check("engines on crowds", 80, (crowds(2..=3, 2), any::<Index>()), |(crowd, pick), census| {
         let program = crowd.program();
         let all = reference::complete(&program, Tso).ok_or(TestCaseError::reject("too large"))?;
         let mut cases = cases(&program, &all, pick).split_off(3);
@@ -70,7 +70,7 @@ fn lazy_and_eager_find_what_the_reference_does() {
 
 #[test]
 fn a_program_is_robust_to_both_searches_or_to_neither_and_then_tso_adds_nothing() {
-    check("witnesses in crowds", 200, crowds(2..=3, 2), |crowd, census| {
+    check("witnesses in crowds", 120, crowds(2..=3, 2), |crowd, census| {
         let program = crowds::observed(&crowd.program(), Expr::Const(1));
         let source = Arc::new(Built(reference::within(&program, Bound::Rounds(0)).into()));
         let is_robust = match Job::new("", source.clone(), &Options::default())

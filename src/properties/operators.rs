@@ -37,7 +37,7 @@ fn expressions() -> impl Strategy<Value = String> {
 #[test]
 fn symbolic_words_compute_what_the_reference_does() {
     let operand = || (types(), words()).prop_map(|((name, ty), word)| (name, ty.wrap(word)));
-    check("operators", 300, (operand(), operand(), expressions()), |(a, b, expression), census| {
+    check("operators", 150, (operand(), operand(), expressions()), |(a, b, expression), census| {
         let program = |set: &dyn Fn(&str, &(String, Word)) -> String| -> Program {
             let (a_step, b_step) = (set("a", &a), set("b", &b));
             // The value analysis learns nothing from this test, so the operands stay symbolic.

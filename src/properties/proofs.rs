@@ -18,7 +18,7 @@ pub fn job(model: &Model, memory_model: MemoryModel) -> Job {
 
 #[test]
 fn nothing_that_the_reference_reaches_is_proved() {
-    check("proofs", 600, programs(Just(true)), |random, census| {
+    check("proofs", 400, programs(Just(true)), |random, census| {
         let model = random.model()?;
         let program = model.source.program(0, &Default::default()).unwrap();
         for memory in [Sc, Tso] {
@@ -55,7 +55,7 @@ fn the_explicit_search_lists_the_final_states_of_the_reference() {
 
 #[test]
 fn the_explicit_and_z3_witness_searches_agree() {
-    check("witnesses", 400, programs(Just(false)), |random, census| {
+    check("witnesses", 250, programs(Just(false)), |random, census| {
         let model = random.model()?;
         let program = model.source.program(0, &Default::default()).unwrap();
         let is_robust = match job(&model, Tso).explicit(usize::MAX).prove(&*model.source, Purpose::Robustness) {

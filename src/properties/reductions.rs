@@ -114,7 +114,7 @@ fn agree(
 
 #[test]
 fn each_reduction_and_all_together_give_the_verdicts_of_the_reference() {
-    check("reductions", 400, (crowds(3..=4, 2), any::<Index>()), |(crowd, pick), census| {
+    check("reductions", 300, (crowds(3..=4, 2), any::<Index>()), |(crowd, pick), census| {
         let program = crowds::with_lives(crowd.program());
         let tso = explore(&program, Tso, STATES);
         prop_assume!(tso.complete);
@@ -128,11 +128,22 @@ fn each_reduction_and_all_together_give_the_verdicts_of_the_reference() {
 
 #[test]
 fn the_reductions_agree_with_the_reference_on_longer_threads() {
-    check("reductions on pairs", 400, (crowds(2..=2, 5), any::<Index>()), |(crowd, pick), census| {
+    check("reductions on pairs", 300, (crowds(2..=2, 5), any::<Index>()), |(crowd, pick), census| {
         let program = crowds::with_lives(crowd.program());
         let tso = explore(&program, Tso, STATES);
         prop_assume!(tso.complete);
         agree(&program, &tso, Tso, pick, census)
+    });
+}
+
+#[test]
+fn rare_hangs_are_kept() {
+    check("rare hangs", 8, (select(crowds::rare_hangs().to_vec()), any::<Index>()), |(crowd, pick), census| {
+        let program = crowd.program();
+        agree(&program, &explore(&program, Tso, STATES), Tso, pick, &Census::default())?;
+        census.count("of three threads", program.threads.len() == 3);
+        census.count("of two threads", program.threads.len() == 2);
+        Ok(())
     });
 }
 

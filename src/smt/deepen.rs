@@ -33,7 +33,14 @@ pub fn deepen(source: &dyn Source, purpose: Purpose, options: &Options, queries:
             Halt::Input(cause) if bound > 0 => Halt::GaveUp(cause.headline()),
             halt => halt,
         })?;
-        let plan = Plan { bound, depth: options.depth, purpose, limits: &options.limits, stop: &queries.stop };
+        let plan = Plan {
+            bound,
+            depth: options.depth,
+            purpose,
+            limits: &options.limits,
+            stop: &queries.stop,
+            effort: queries.effort.as_ref(),
+        };
         let watched = (program.hangs && purpose == Purpose::Reachability).then(|| hang::watched(&program));
         let mut searched = Vec::new();
         for asked in std::iter::once(&*program).chain(&watched) {
@@ -181,6 +188,7 @@ pub fn final_states(
         purpose: Purpose::Reachability,
         limits: &options.limits,
         stop: &queries.stop,
+        effort: None,
     };
     let unrolled = unroll::unroll(&program, &plan)?;
     let model = options.memory_model;

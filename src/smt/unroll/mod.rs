@@ -7,7 +7,7 @@ mod wide;
 
 pub use dag::{Dag, Edge, EdgeId, End, Frontier, Node, NodeId, SectionId};
 
-use crate::program::halt::{Halt, StopFlag};
+use crate::program::halt::{Effort, Halt, StopFlag};
 use crate::program::limits::Limits;
 use crate::program::values::Values;
 use crate::program::{Command, Condition, Expr, Goal, Observable, Program, Purpose, RegId, ThreadId, flow};
@@ -21,6 +21,8 @@ pub struct Plan<'a> {
     pub purpose: Purpose,
     pub limits: &'a Limits,
     pub stop: &'a StopFlag,
+    /// Present if another search's trace waits for this one to have done as much.
+    pub effort: Option<&'a Effort>,
 }
 
 /// An acyclic program, and what is asked of it.
@@ -51,7 +53,7 @@ pub fn unroll(program: &Program, plan: &Plan) -> Result<Unrolled, Halt> {
     let must_end =
         program.thread_ids().map(|id| observer.is_some() && flow::goal_state(program, id).is_some()).collect();
     let mut unrolled = Unrolled { threads, observer, observed: Vec::new(), must_end };
-    values::analyse(program, &mut unrolled, plan.stop)?;
+    values::analyse(program, &mut unrolled, plan)?;
     Ok(unrolled)
 }
 

@@ -16,7 +16,7 @@ use crate::program::flow::Liveness;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::values::{Values, initial_values};
 use crate::program::{BinOp, Command, Expr, Goal, Observable, Program, RegId, Word};
-use crate::smt::unroll::{Dag, Edge, End, Unrolled};
+use crate::smt::unroll::{Dag, Edge, End, Plan, Unrolled};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -87,8 +87,8 @@ struct Pass {
 }
 
 /// Fills in the edges' `addresses` and `narrows`, and removes the edges that are never taken.
-pub fn analyse(program: &Program, unrolled: &mut Unrolled, stop: &StopFlag) -> Result<(), Halt> {
-    let threads = &mut unrolled.threads;
+pub fn analyse(program: &Program, unrolled: &mut Unrolled, plan: &Plan) -> Result<(), Halt> {
+    let (threads, stop) = (&mut unrolled.threads, plan.stop);
     let mut analysis = Analysis { program, stop, stored: vec![Stored::default(); threads.len() + 1] };
     let live: Vec<_> = threads.iter().map(Dag::liveness).collect();
     let total = |counts: fn(&Command) -> bool| threads.iter().map(|dag| dag.longest(counts)).sum::<usize>();
@@ -118,7 +118,7 @@ pub fn analyse(program: &Program, unrolled: &mut Unrolled, stop: &StopFlag) -> R
         prune(observer, &pass);
     }
     threads.iter_mut().zip(&passes).for_each(|(dag, pass)| prune(dag, pass));
-    ranges::narrow(program, threads, stop)
+    ranges::narrow(program, threads, plan)
 }
 
 fn prune(dag: &mut Dag, pass: &Pass) {

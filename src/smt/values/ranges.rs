@@ -6,10 +6,10 @@
 //! is joined with it. So the largest value of a sum stays exact, at a cost that a few short threads can afford.
 
 use crate::program::flow::Liveness;
-use crate::program::halt::{Halt, StopFlag};
+use crate::program::halt::Halt;
 use crate::program::values::{Values, width_of};
 use crate::program::{BinOp, Command, Expr, IntType, Program, RegId, Word};
-use crate::smt::unroll::{Dag, Edge, NodeId};
+use crate::smt::unroll::{Dag, Edge, End, NodeId, Plan};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -17,6 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const MOST_PLACES: usize = 50_000;
 /// It gives up once it has made so many intervals.
 const MOST_WORK: usize = 20_000_000;
+const STATE_EFFORT: u64 = 4;
 /// More states of one key are joined, whatever that loses.
 const MOST_APART: usize = 32;
 /// Narrower loads are cheap as they are.
@@ -117,12 +118,13 @@ struct Interleaving<'a> {
 }
 
 /// Narrows wide loads and removes edges that are never taken, where that is worth trying.
-pub fn narrow(program: &Program, dags: &mut [Dag], stop: &StopFlag) -> Result<(), Halt> {
+pub fn narrow(program: &Program, dags: &mut [Dag], plan: &Plan) -> Result<(), Halt> {
     let is_wide = |edge: &Edge| edge.command.is_load() && matches!(edge.narrows, Some((_, Values::Wide(WIDE..))));
     let size = dags.iter().fold(1usize, |size, dag| {
         size.saturating_mul(1 + dag.longest(|command| command.is_load() || command.is_store()))
     });
-    if size > MOST_PLACES || !dags.iter().flat_map(|dag| &dag.edges).any(is_wide) {
+    let has_goal = dags.iter().flat_map(Dag::ends).any(|(_, end)| end == End::Goal);
+    if size > MOST_PLACES || !has_goal || !dags.iter().flat_map(|dag| &dag.edges).any(is_wide) {
         return Ok(());
     }
     let live = &dags.iter().map(Dag::liveness).collect::<Vec<_>>();
@@ -133,7 +135,7 @@ pub fn narrow(program: &Program, dags: &mut [Dag], stop: &StopFlag) -> Result<()
     };
     let cells = cells.into_iter().collect();
     let Some(seen) =
-        (Interleaving { program, dags, live, cells, pending: BTreeMap::new(), seen, work: 0 }).run(stop)?
+        (Interleaving { program, dags, live, cells, pending: BTreeMap::new(), seen, work: 0 }).run(plan)?
     else {
         return Ok(());
     };
@@ -158,14 +160,15 @@ fn first_value(program: &Program, address: Word) -> Range {
 
 impl Interleaving<'_> {
     /// `None` if it is too much work, or an address is not known.
-    fn run(mut self, stop: &StopFlag) -> Result<Option<Vec<Vec<Option<Range>>>>, Halt> {
+    fn run(mut self, plan: &Plan) -> Result<Option<Vec<Vec<Option<Range>>>>, Halt> {
         let (dags, count) = (self.dags, self.dags.len());
         let mut state: State = self.cells.iter().map(|&cell| first_value(self.program, cell)).collect();
         state.extend(self.live.iter().flat_map(|live| live.at(0)).map(|_| Range(0, 0)));
         let key = Key { progress: 0, waiting: Reverse(0), threads: vec![(NodeId(0), Vec::new()); count] };
         self.pending.insert(key, vec![state]);
         while let Some((key, states)) = self.pending.pop_first() {
-            stop.poll()?;
+            plan.stop.poll()?;
+            plan.effort.iter().for_each(|effort| effort.add(STATE_EFFORT * states.len() as u64));
             let alone = (0..count)
                 .find(|&thread| dags[thread].node(key.threads[thread].0).section.is_some())
                 .or_else(|| (0..count).find(|&thread| self.goes_on_unseen(thread, &key, &states)));
