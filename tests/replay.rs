@@ -49,6 +49,27 @@ fn a_witness_replays_whose_loops_go_further_than_its_recursion() {
 }
 
 #[test]
+fn a_long_run_of_one_thread_lists_only_its_end() {
+    let program = "#include <assert.h>\nint table[8];\nint main(void) {\n\
+        for (int i = 0; i < ROUNDS; i++) table[i & 7] += 1;\nassert(table[3] < LIMIT);\n}\n";
+    let (scratch, flags) = (Scratch::with("t.c", program), ["-DROUNDS=80000", "-DLIMIT=10000", "t.c"]);
+    let mut result = scratch.run([&["--json"], &flags[..]].concat()).json();
+    assert!(result["lead_in"].as_u64().unwrap() > 100_000 && steps(&mut result).len() <= 200_000);
+    assert_eq!((&result["bound"], &result["failure"]["line"]), (&json!(80_000), &json!(5)));
+    assert!(scratch.run(flags).stdout.contains("replayed but not listed"));
+    let replays = |result: &Value| {
+        scratch.write("result.json", result.to_string());
+        scratch.run(["replay", "result.json"]).code
+    };
+    assert_eq!(replays(&result), 0);
+    // Another lowering numbers and counts the instructions differently.
+    steps(&mut result).truncate(10);
+    assert_eq!(replays(&result), 0);
+    scratch.write("t.c", program.replace("< LIMIT", "<= LIMIT"));
+    assert_eq!(replays(&result), 2);
+}
+
+#[test]
 fn a_trace_with_any_step_missing_doubled_or_altered_is_rejected() {
     let mut saved = run(["--json", MODEL]).json();
     for index in 0..steps(&mut saved).len() {

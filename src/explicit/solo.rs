@@ -3,15 +3,20 @@
 
 use super::partial::Partial;
 use super::{Failure, Search};
-use crate::program::semantics::{Step, Trace};
-use crate::program::{BinOp, Command, Goal, Label, Pieces, Program, StateId, Stop, ThreadId, Transition, Word};
+use crate::program::semantics::{LeadIn, Step, Trace};
+use crate::program::{
+    BinOp, Command, Goal, Label, Pieces, Program, StateId, Stop, Thread, Transition, TransitionId, Word,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::VecDeque;
 
 /// Steps that take as much time as one state of a search.
 const STEPS_PER_STATE: usize = 32;
 /// A loop that comes back to where it was is left to the search, which sees that. The run is
 /// compared with an earlier state, which is taken anew at each doubling of this many steps.
 const FIRST_SNAPSHOT: usize = 1024;
+/// A trace lists this many of its last instructions, so that it fits in memory and in a file for `replay`.
+const LISTED: usize = 100_000;
 
 pub enum Ran {
     /// With the assertions that it came to.
@@ -33,21 +38,13 @@ pub fn run(program: &Program, search: &Search, budget: usize) -> Result<Option<R
     if program.threads.len() != 1 || program.hangs || !matches!(program.goal, Goal::Error) {
         return Ok(None);
     }
-    // Only a run that fails is made again for its steps.
-    match follow(program, search, budget, false)? {
-        Some(Ran::Failed(_)) => follow(program, search, budget, true),
-        ran => Ok(ran),
-    }
-}
-
-fn follow(program: &Program, search: &Search, budget: usize, records: bool) -> Result<Option<Ran>, Failure> {
-    let (id, thread) = (ThreadId(0), &program.threads[0]);
+    let thread = program.thread(LeadIn::THREAD);
     let (outgoing, registers) = (thread.outgoing(), vec![Partial::exactly(0); thread.registers.len()]);
     let mut run = Run { at: thread.initial, is_inside: false, registers, stored: FxHashMap::default() };
-    let (mut snapshot, mut trace, mut assertions) = (None, Trace::default(), FxHashSet::default());
+    let (mut snapshot, mut latest, mut assertions) = (None, VecDeque::new(), FxHashSet::default());
     for step in 1..budget.saturating_mul(STEPS_PER_STATE) {
         match &thread.state(run.at).stop {
-            Some(stop) if stop.is_goal() => return Ok(Some(Ran::Failed(trace))),
+            Some(stop) if stop.is_goal() => return Ok(Some(Ran::Failed(trace(thread, step - 1, &latest)))),
             Some(Stop::Cut(_)) => return Ok(Some(Ran::Cut)),
             Some(Stop::Exhausted(_)) => break,
             _ => {}
@@ -63,10 +60,10 @@ fn follow(program: &Program, search: &Search, budget: usize, records: bool) -> R
         if let Label::Assertion(index) = taken.label {
             assertions.insert(index);
         }
-        if records {
-            trace.steps.push(Step::Run { thread: id, transition, choice: 0 });
-            trace.steps.extend(taken.command.is_store().then_some(Step::Flush { thread: id }));
+        if latest.len() == LISTED {
+            latest.pop_front();
         }
+        latest.push_back(transition);
         if step.is_multiple_of(FIRST_SNAPSHOT) {
             search.stop.poll()?;
             search.effort.add((FIRST_SNAPSHOT / STEPS_PER_STATE) as u64);
@@ -74,6 +71,15 @@ fn follow(program: &Program, search: &Search, budget: usize, records: bool) -> R
         }
     }
     Ok(None)
+}
+
+fn trace(code: &Thread, length: usize, latest: &VecDeque<TransitionId>) -> Trace {
+    let (thread, mut trace) = (LeadIn::THREAD, Trace { lead_in: length - latest.len(), ..Trace::default() });
+    for &transition in latest {
+        trace.steps.push(Step::Run { thread, transition, choice: 0 });
+        trace.steps.extend(code.transition(transition).command.is_store().then_some(Step::Flush { thread }));
+    }
+    trace
 }
 
 impl Run {

@@ -5,7 +5,7 @@ use crate::program::Program;
 use crate::program::error::Diagnostic;
 use crate::program::flow::Loops;
 use crate::program::halt::Halt;
-use crate::program::semantics::{Step, Trace};
+use crate::program::semantics::{LeadIn, Step, Trace};
 use std::sync::Arc;
 
 pub enum Ending {
@@ -46,12 +46,15 @@ impl Found {
         let threads = self.program.thread_ids().filter_map(|id| {
             let thread = self.program.thread(id);
             let (loops, mut rounds) = (Loops::new(thread, nesting).ok()?, Vec::new());
-            let counts = self.trace.steps.iter().filter_map(|step| match *step {
-                Step::Run { thread: mover, transition, .. } if mover == id => {
-                    loops.advance(thread.transition(transition).from, thread.transition(transition).to, &mut rounds);
-                    rounds.last().copied()
-                }
+            let has_lead_in = id == LeadIn::THREAD && self.trace.lead_in > 0;
+            let lead_in = has_lead_in.then(|| LeadIn::new(&self.program, &self.trace).ok()).flatten();
+            let listed = self.trace.steps.iter().filter_map(|step| match *step {
+                Step::Run { thread: mover, transition, .. } if mover == id => Some(transition),
                 _ => None,
+            });
+            let counts = lead_in.into_iter().flatten().take(self.trace.lead_in).chain(listed).filter_map(|taken| {
+                loops.advance(thread.transition(taken).from, thread.transition(taken).to, &mut rounds);
+                rounds.last().copied()
             });
             counts.max()
         });

@@ -26,7 +26,7 @@ pub fn page(report: &Report, execution: &Execution) -> String {
         })
     });
     let cells = addresses.iter().map(|&address| {
-        let initial = program.initial_value(address).or(execution.trace.initial.get(&address).copied()).unwrap_or(0);
+        let initial = execution.start.memory(address);
         json!({ "name": execution.location(address), "initial": execution.content(address, initial) })
     });
     let is_shown =

@@ -5,7 +5,24 @@ use crate::program::semantics::MemoryModel;
 use crate::request::Question;
 use crate::result::saved::{Input, JsonStep, VERSION};
 use crate::result::{Answer, Execution, Graph, Proof, Report};
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
+
+#[derive(Serialize)]
+struct Whole<'a> {
+    #[serde(flatten)]
+    fields: Map<String, Value>,
+    trace: Option<Steps<'a>>,
+}
+
+/// Written one at a time: as a [`Value`], a trace takes ten times the memory of its text.
+struct Steps<'a>(&'a Execution);
+
+impl Serialize for Steps<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq((0..self.0.trace.steps.len()).map(|index| JsonStep::new(self.0, index)))
+    }
+}
 
 pub fn report(report: &Report) -> String {
     let Report { model, options, tally, .. } = report;
@@ -24,7 +41,6 @@ pub fn report(report: &Report) -> String {
         "engine": options.engine,
         "rounds": tally.rounds,
         "input": Input::new(&model.read),
-        "trace": null,
         "warnings": model.warnings.iter().chain(report.warnings()).map(|warning| warning.headline()).collect::<Vec<_>>(),
         "stats": {
             "queries": tally.queries,
@@ -53,7 +69,8 @@ pub fn report(report: &Report) -> String {
         );
     }
     let fields = parts.iter_mut().filter_map(Value::as_object_mut).flat_map(std::mem::take);
-    Value::Object(fields.collect::<Map<_, _>>()).to_string()
+    let whole = Whole { fields: fields.collect(), trace: report.execution().map(Steps) };
+    serde_json::to_string(&whole).expect("all keys are strings")
 }
 
 fn details(report: &Report) -> Value {
@@ -79,7 +96,7 @@ fn details(report: &Report) -> Value {
 fn evidence(execution: &Execution) -> Value {
     let cycle = Graph::new(execution).cycle;
     json!({
-        "trace": (0..execution.trace.steps.len()).map(|index| JsonStep::new(execution, index)).collect::<Vec<_>>(),
+        "lead_in": execution.trace.lead_in,
         "uninitialised": execution.trace.initial.iter().collect::<Vec<_>>(),
         "cycle": cycle.iter().map(|arrow| json!({ "from": arrow.from, "to": arrow.to, "relation": arrow.relation.name() })).collect::<Vec<_>>(),
         "failure": failure(execution),

@@ -84,6 +84,9 @@ impl Report {
         for (&address, &value) in &execution.trace.initial {
             writeln!(page.text, "  uninitialised: {}", execution.assignment(address, value))?;
         }
+        if let count @ 1.. = execution.trace.lead_in {
+            writeln!(page.text, "  The first {count} instructions, which had no choice, are replayed but not listed.")?;
+        }
         if setup > 0 {
             writeln!(page.text, "  Set-up before the first thread: {setup} accesses, which --full-trace shows.")?;
         }

@@ -77,7 +77,7 @@ impl Attempt {
     fn trace(self) -> Trace {
         let earlier: Vec<&Path> = std::iter::successors(self.before.as_deref(), |path| path.1.as_deref()).collect();
         let steps = earlier.iter().rev().flat_map(|path| &path.0).chain(&self.steps).copied().collect();
-        Trace { initial: self.initial.into_iter().filter(|&(_, value)| value != 0).collect(), steps }
+        Trace { initial: self.initial.into_iter().filter(|&(_, value)| value != 0).collect(), lead_in: 0, steps }
     }
 }
 

@@ -6,9 +6,9 @@ mod guided;
 
 use crate::program::error::{Diagnostic, Error};
 use crate::program::halt::StopFlag;
-use crate::program::semantics::{Goals, Machine, MemoryModel, Step, Trace};
+use crate::program::semantics::{Goals, LeadIn, Machine, MemoryModel, Step, Trace};
 use crate::program::stack::with_stack;
-use crate::program::{self, FaultKind, Program, Stop, ThreadId, TransitionId, Word};
+use crate::program::{self, Fault, FaultKind, Program, Stop, ThreadId, TransitionId, Word};
 use crate::read;
 use crate::request::{Format, Model, ReadOptions};
 use crate::result::saved::{Input, JsonStep, VERSION};
@@ -18,6 +18,9 @@ use serde::Deserialize;
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
+
+/// How many times as many instructions another release may make of the same computation.
+const LONGER_LOWERING: usize = 16;
 
 /// One result that `--json` printed.
 pub struct SavedResult {
@@ -34,6 +37,8 @@ struct Evidence {
     mm: MemoryModel,
     bound: u32,
     input: Input,
+    #[serde(default)]
+    lead_in: usize,
     trace: Vec<JsonStep>,
     uninitialised: Vec<(Word, Word)>,
     #[serde(default)]
@@ -43,6 +48,8 @@ struct Evidence {
 #[derive(Deserialize)]
 struct Failure {
     thread: String,
+    #[serde(default)]
+    line: u32,
     /// Missing where the result is from before lifetimes and misuse were checked.
     #[serde(default)]
     kind: Option<FaultKind>,
@@ -117,9 +124,8 @@ impl SavedResult {
             // Automata are not lowered, so their numbers hold for good.
             let may_differ = model.read.format != Some(Format::Automata);
             let exact = programs.iter().map(|program| evidence.follow_numbers(program));
-            for attempt in
-                exact.chain(may_differ.then_some(&programs[0]).into_iter().map(|program| evidence.follow_cues(program)))
-            {
+            let follow_loosely = if evidence.lead_in > 0 { Evidence::run_alone } else { Evidence::follow_cues };
+            for attempt in exact.chain(programs[..may_differ.into()].iter().map(|it| follow_loosely(evidence, it))) {
                 match attempt.and_then(|execution| evidence.borne_out_by(&execution)) {
                     Ok(verdict) => return Ok(verdict),
                     Err(cause) => causes.push(cause),
@@ -139,8 +145,8 @@ impl Evidence {
             .iter()
             .enumerate()
             .map(|(index, saved)| step(program, saved).map_err(|cause| format!("step {}: {cause}", index + 1)));
-        let trace =
-            Trace { initial: self.uninitialised.iter().copied().collect(), steps: steps.collect::<Result<_, _>>()? };
+        let (initial, steps) = (self.uninitialised.iter().copied().collect(), steps.collect::<Result<_, _>>()?);
+        let trace = Trace { initial, lead_in: self.lead_in, steps };
         let execution = Execution::replay(program.clone(), self.mm, trace)?;
         match (0..self.trace.len()).find(|&index| !self.trace[index].agrees_with(&JsonStep::new(&execution, index))) {
             Some(index) => {
@@ -161,7 +167,7 @@ impl Evidence {
             (Verdict::NotRobust, ..) => is_whole && machine.buffers_are_empty() && machine.atomic.is_none(),
             (_, Some((thread, state)), Some(saved)) => match &program.thread(thread).state(state).stop {
                 // The computation may have gone on past a fault that was not looked for then.
-                Some(Stop::Error(fault)) if saved.kind.is_none() && is_newer(fault.kind) => true,
+                Some(Stop::Error(fault)) if saved.kind.is_none() && is_newer(fault) => true,
                 Some(Stop::Error(_)) => is_whole && program.thread(thread).name == saved.thread,
                 _ => false,
             },
@@ -176,6 +182,16 @@ impl Evidence {
         Execution::replay(program.clone(), self.mm, trace)
     }
 
+    /// A computation with a lead-in had no choice, so it is the only one, and is known by its end.
+    fn run_alone(&self, program: &Arc<Program>) -> Result<Execution, String> {
+        let most = self.lead_in.saturating_add(self.trace.len()).saturating_mul(LONGER_LOWERING);
+        let trace = Trace { lead_in: LeadIn::new(program, &Trace::default())?.take(most).count(), ..Trace::default() };
+        let execution = Execution::replay(program.clone(), self.mm, trace)?;
+        let end = execution.failure().map(|failure| (Some(failure.kind), failure.position.line));
+        let is_as_saved = end.is_some() && end == self.failure.as_ref().map(|saved| (saved.kind, saved.line));
+        if is_as_saved { Ok(execution) } else { Err("it does not end in the saved failure".into()) }
+    }
+
     fn borne_out_by(&self, execution: &Execution) -> Result<Verdict, String> {
         let is_unsupported = execution.end.failed(&execution.program).is_some() && execution.failure().is_none();
         match self.verdict {
@@ -188,8 +204,9 @@ impl Evidence {
     }
 }
 
-fn is_newer(kind: FaultKind) -> bool {
-    matches!(kind, FaultKind::UseAfterFree | FaultKind::BadFree | FaultKind::Misuse)
+fn is_newer(fault: &Fault) -> bool {
+    matches!(fault.kind, FaultKind::UseAfterFree | FaultKind::BadFree | FaultKind::Misuse)
+        || (fault.kind == FaultKind::Error && fault.text.starts_with("division "))
 }
 
 fn step(program: &Program, saved: &JsonStep) -> Result<Step, String> {

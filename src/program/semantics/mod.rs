@@ -4,10 +4,12 @@
 //! property tests hold every engine against it.
 
 mod hang;
+mod lead_in;
 #[cfg(test)]
 pub mod search;
 
 pub use hang::Hangs;
+pub use lead_in::LeadIn;
 
 use crate::program::{
     Command, Goal, IntType, Observable, Pieces, Program, StateId, Stop, ThreadId, TransitionId, Word,
@@ -48,6 +50,8 @@ impl Step {
 pub struct Trace {
     /// What the cells with no fixed initial value held at first. Those left out held 0.
     pub initial: BTreeMap<Word, Word>,
+    /// How many instructions of the [`LeadIn`] come before the steps.
+    pub lead_in: usize,
     pub steps: Vec<Step>,
 }
 
@@ -284,6 +288,8 @@ impl<'p> Goals<'p> {
 
 /// A trace that the machine could follow to its end.
 pub struct Replayed {
+    /// After the lead-in.
+    pub start: Machine,
     /// One for each step.
     pub effects: Vec<Effect>,
     pub end: Machine,
@@ -291,10 +297,10 @@ pub struct Replayed {
 
 /// Follows `trace` from the initial state. The error names the first step that cannot be taken.
 pub fn replay(program: &Program, model: MemoryModel, trace: &Trace) -> Result<Replayed, String> {
-    let mut machine = Machine::new(program, &trace.initial)?;
-    let mut effects = Vec::with_capacity(trace.steps.len());
+    let start = LeadIn::after(program, trace)?;
+    let (mut machine, mut effects) = (start.clone(), Vec::with_capacity(trace.steps.len()));
     for (index, &step) in trace.steps.iter().enumerate() {
         effects.push(machine.step(program, model, step).map_err(|cause| format!("step {}: {cause}", index + 1))?);
     }
-    Ok(Replayed { effects, end: machine })
+    Ok(Replayed { start, effects, end: machine })
 }

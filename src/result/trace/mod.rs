@@ -20,6 +20,8 @@ use std::sync::Arc;
 pub struct Execution {
     pub program: Arc<Program>,
     pub trace: Trace,
+    /// The state before the first listed step.
+    pub start: Machine,
     pub effects: Vec<Effect>,
     pub end: Machine,
     /// By step: for a flush, the step that made the store; for a load, the oldest store that it
@@ -29,7 +31,7 @@ pub struct Execution {
 
 impl Execution {
     pub fn replay(program: Arc<Program>, model: MemoryModel, trace: Trace) -> Result<Execution, String> {
-        let semantics::Replayed { effects, end } = semantics::replay(&program, model, &trace)?;
+        let semantics::Replayed { start, effects, end } = semantics::replay(&program, model, &trace)?;
         let mut buffers = vec![VecDeque::new(); program.threads.len()];
         let store_of = trace.steps.iter().zip(&effects).enumerate().map(|(index, (step, effect))| {
             let buffer = &mut buffers[step.thread().index()];
@@ -41,7 +43,7 @@ impl Execution {
             }
             None
         });
-        Ok(Execution { store_of: store_of.collect(), program, trace, effects, end })
+        Ok(Execution { store_of: store_of.collect(), program, trace, start, effects, end })
     }
 
     /// Replays a computation to the goal, after taking out what the goal does not need.

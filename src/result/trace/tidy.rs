@@ -20,6 +20,10 @@ struct Tidier<'a> {
 
 /// The error says why the trace does not reach the goal.
 pub fn tidy(program: &Program, model: MemoryModel, trace: Trace) -> Result<Trace, String> {
+    // A thread that runs alone has no needless steps.
+    if trace.lead_in > 0 {
+        return Ok(trace);
+    }
     let start = Machine::new(program, &trace.initial)?;
     let mut tidier =
         Tidier { program, goals: Goals::new(program), model, start, steps: Vec::new(), effects: Vec::new(), work: 0 };
@@ -29,7 +33,7 @@ pub fn tidy(program: &Program, model: MemoryModel, trace: Trace) -> Result<Trace
     program.thread_ids().for_each(|thread| tidier.flush_early(thread));
     let gathered = gather_local_steps(program, &tidier.steps);
     _ = tidier.adopt(gathered);
-    Ok(Trace { initial: trace.initial, steps: tidier.steps })
+    Ok(Trace { steps: tidier.steps, ..trace })
 }
 
 impl Tidier<'_> {

@@ -141,5 +141,5 @@ pub fn trace(common: &Common, versions: &[Version], model: &Model) -> Trace {
         runner.flush_before(usize::MAX, &mut steps);
     }
     let initial = common.arbitrary.iter().map(|(&address, value)| (address, value.value(model)));
-    Trace { initial: initial.filter(|&(_, value)| value != 0).collect(), steps }
+    Trace { initial: initial.filter(|&(_, value)| value != 0).collect(), lead_in: 0, steps }
 }
