@@ -41,6 +41,20 @@ fn every_encoding_gives_the_same_failure() {
 }
 
 #[test]
+fn a_literal_keeps_the_bytes_that_it_was_saved_with() {
+    let scratch = Scratch::with("odd.h", b"#define WORD \"caf\xe9\" /* caf\xe9 */\r\n");
+    let source = "#include <assert.h>\n#include \"odd.h\"\nint main(void) {\n\
+        assert(sizeof WORD == 5 && WORD[3] == '\\351' && sizeof \"a b\" == 4);\n\
+        assert(sizeof \"a\u{a0}b\" == 5 && sizeof L\"\u{200d}\" == 8 && sizeof \"a b\" == 4);\n}\n";
+    scratch.write("narrow.c", source);
+    scratch.write("wide.c", source.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    scratch.write("pasted.c", "#include <assert.h>\nint\u{a0}main(void) { assert(sizeof \"a\u{a0}b\" == 4); }\n");
+    for name in ["narrow.c", "wide.c", "pasted.c"] {
+        assert_eq!(scratch.run(["--json", name]).json()["verdict"], "unreachable", "{name}");
+    }
+}
+
+#[test]
 fn a_diff_of_fences_applies_and_is_proved() {
     if !has_tool("patch") {
         return;

@@ -36,12 +36,14 @@ pub fn decode(name: String, path: Option<PathBuf>, bytes: &[u8], limits: &Limits
     if bytes.len() as u64 > limits.file_size {
         return Err(Diagnostic::new(name, limits.file_too_large()));
     }
-    let decoded = match wide_encoding(bytes) {
-        Some(encoding) => encoding.decode(bytes),
-        None => decode_narrow(bytes),
-    };
-    match decoded {
-        Ok(decoded) => Ok(Text { name, path, content: tidy(&decoded).into() }),
+    let wide = wide_encoding(bytes);
+    match wide.map_or_else(|| decode_narrow(bytes), |encoding| encoding.decode(bytes)) {
+        Ok(decoded) => {
+            let content = tidy(&decoded);
+            let kept = || if wide.is_some() { plain_lines(&decoded) } else { plain_lines(&with_escapes(bytes)) };
+            let verbatim = (!decoded.is_ascii()).then(kept).filter(|verbatim| *verbatim != content);
+            Ok(Text { name, path, content: content.into(), verbatim })
+        }
         Err(Undecodable { before, cause }) => {
             let line = tidy(&(before + "?")).lines().count();
             Err(Diagnostic::at(&name, "", line as u32, 0, cause))
@@ -125,6 +127,15 @@ fn decode_narrow(bytes: &[u8]) -> Result<String, Undecodable> {
     Ok(text)
 }
 
+fn with_escapes(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|byte| format!("\\{byte:o}")));
+    }
+    text
+}
+
 fn windows_1252(byte: u8) -> char {
     const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
     let special = usize::from(byte).checked_sub(0x80).filter(|&index| index < 0x20);
@@ -133,30 +144,37 @@ fn windows_1252(byte: u8) -> char {
 
 /// One kind of line end, one kind of space beside the tab, and nothing invisible.
 fn tidy(text: &str) -> String {
+    let lines = plain_lines(text);
+    let plain = lines.chars().filter_map(|character| match character {
+        '\n' | '\t' => Some(character),
+        '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{ad}' => None,
+        _ if character.is_whitespace() => Some(' '),
+        _ => Some(character),
+    });
+    plain.collect()
+}
+
+/// With `\n` line ends, a last newline, and no mark at either end.
+fn plain_lines(text: &str) -> String {
     const DOS_END_OF_FILE: char = '\u{1a}';
-    let mut tidy = String::with_capacity(text.len() + 1);
+    let mut plain = String::with_capacity(text.len() + 1);
     // A run of returns before a newline is one line end: it comes of converting a file to CRLF twice.
     let mut returns = 0;
-    for character in text.trim_end_matches(DOS_END_OF_FILE).chars() {
+    for character in text.trim_start_matches('\u{feff}').trim_end_matches(DOS_END_OF_FILE).chars() {
         if character == '\r' {
             returns += 1;
             continue;
         }
         if character != '\n' {
-            tidy.extend(std::iter::repeat_n('\n', returns));
+            plain.extend(std::iter::repeat_n('\n', returns));
         }
         returns = 0;
-        match character {
-            '\n' | '\t' => tidy.push(character),
-            '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{ad}' => {}
-            _ if character.is_whitespace() => tidy.push(' '),
-            _ => tidy.push(character),
-        }
+        plain.push(character);
     }
-    if !tidy.ends_with('\n') {
-        tidy.push('\n');
+    if !plain.ends_with('\n') {
+        plain.push('\n');
     }
-    tidy
+    plain
 }
 
 #[cfg(test)]

@@ -24,6 +24,8 @@ pub struct Text {
     pub path: Option<PathBuf>,
     /// With `\n` line ends, a last newline, no byte-order mark and no unusual spaces.
     pub content: Arc<str>,
+    /// Where that is not the same: with every character kept, and a byte that is not UTF-8 as an escape of C.
+    pub verbatim: Option<String>,
 }
 
 /// Call it on a stack of [`Limits::stack_size`](crate::Limits::stack_size).

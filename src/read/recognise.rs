@@ -94,7 +94,7 @@ mod tests {
     use super::*;
 
     fn format_of(name: &str, content: &str) -> Option<Format> {
-        recognise(&Text { name: name.into(), path: None, content: content.into() }).ok()
+        recognise(&Text { name: name.into(), path: None, content: content.into(), verbatim: None }).ok()
     }
 
     #[test]

@@ -11,7 +11,7 @@ use crate::request::ReadOptions;
 use std::sync::Arc;
 
 pub fn read_within(content: &str, limits: Limits) -> Result<Box<dyn Source>, Diagnostic> {
-    let text = Text { name: "m.txt".to_owned(), path: None, content: content.into() };
+    let text = Text { name: "m.txt".to_owned(), path: None, content: content.into(), verbatim: None };
     parse(&text, &ReadOptions { limits, ..ReadOptions::default() })
 }
 

@@ -6,6 +6,7 @@
 use super::dialect::{self, Prelude};
 use super::files::{absolute, escaped, line_marker, unescaped};
 use super::find::Clang;
+use super::literals::Literals;
 use super::messages::Places;
 use super::process::{self, Output};
 use super::{arguments, messages, repair};
@@ -16,6 +17,7 @@ use crate::read::c::library::HEADERS;
 use crate::read::{self, Text};
 use crate::request::{Format, ReadOptions};
 use serde_json::json;
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -30,6 +32,7 @@ pub struct Job {
     pub name: String,
     pub path: Option<PathBuf>,
     pub text: Arc<str>,
+    literals: Literals,
     pub format: Format,
     pub optimised: bool,
     flags: Vec<OsString>,
@@ -44,6 +47,7 @@ pub struct Job {
 #[derive(Clone)]
 pub struct Header {
     pub text: Arc<str>,
+    literals: Literals,
     /// The paths by which clang came to it.
     pub spellings: BTreeSet<PathBuf>,
     is_misread: bool,
@@ -70,6 +74,7 @@ impl Job {
             name: text.name.clone(),
             path: text.path.clone(),
             text: text.content.clone(),
+            literals: Literals::of(text),
             format,
             optimised: arguments::optimises(options),
             flags,
@@ -234,21 +239,21 @@ impl Job {
 
     /// Writes the texts that clang must not take from the user's files. Returns the path to compile.
     fn add_texts(&self, command: &mut Command, scratch: &Path, texts: &[String]) -> io::Result<PathBuf> {
-        let source = texts.first().map_or(&*self.text, String::as_str);
-        let trimmed = is_preprocessed(&self.name).then(|| repair::without_gcc_wrappers(source)).flatten();
-        let (source, mut path, mut replaced) = (trimmed.as_deref().unwrap_or(source), self.spelling(), Vec::new());
+        let source = self.literals.restored(texts.first().map_or(&*self.text, String::as_str));
+        let trimmed = is_preprocessed(&self.name).then(|| repair::without_gcc_wrappers(&source)).flatten();
+        let (source, mut path, mut replaced) = (trimmed.map_or(source, Cow::Owned), self.spelling(), Vec::new());
         if self.stored().is_none() {
             path = scratch.join("alone/source");
             fs::create_dir(scratch.join("alone"))?;
             fs::write(&path, format!("#line 1 \"{}\"\n{source}", escaped(&self.name)))?;
             command.arg("-iquote").arg(Path::new(".").join(self.folder()));
-        } else if is_misread(&path, source) {
+        } else if is_misread(&path, &source) {
             replaced.push((source, vec![&path]));
         }
         for (header, index) in self.headers.values().zip(1..) {
             let text = texts.get(index).map_or(&*header.text, String::as_str);
             if header.is_misread || text != &*header.text {
-                replaced.push((text, header.spellings.iter().collect()));
+                replaced.push((header.literals.restored(text), header.spellings.iter().collect()));
             }
         }
         if !replaced.is_empty() {
@@ -263,10 +268,11 @@ impl Job {
         for spelling in BTreeSet::from_iter(included) {
             let path = absolute(&spelling);
             if path != source && !self.headers.contains_key(&path) {
-                let text = read::read(&path, &self.limits)
-                    .map_err(|error| Diagnostic { file: self.shown(&path), ..error })?
-                    .content;
-                let header = Header { is_misread: is_misread(&path, &text), text, spellings: BTreeSet::new() };
+                let named = |error| Diagnostic { file: self.shown(&path), ..error };
+                let read = read::read(&path, &self.limits).map_err(named)?;
+                let (literals, text) = (Literals::of(&read), read.content);
+                let is_misread = is_misread(&path, &literals.restored(&text));
+                let header = Header { text, literals, spellings: BTreeSet::new(), is_misread };
                 self.headers.insert(path.clone(), header);
             }
             misread |= self
@@ -288,11 +294,11 @@ fn is_misread(path: &Path, decoded: &str) -> bool {
 }
 
 /// Writes each text, and a file that has clang read it in the place of its paths.
-fn overlay(scratch: &Path, replaced: &[(&str, Vec<&PathBuf>)]) -> io::Result<PathBuf> {
+fn overlay(scratch: &Path, replaced: &[(Cow<str>, Vec<&PathBuf>)]) -> io::Result<PathBuf> {
     let mut roots = Vec::new();
     for (index, (text, paths)) in replaced.iter().enumerate() {
         let copy = scratch.join(index.to_string());
-        fs::write(&copy, text)?;
+        fs::write(&copy, &**text)?;
         for path in paths {
             let name = std::path::absolute(path)?;
             roots.push(

@@ -8,6 +8,7 @@ mod find;
 mod job;
 pub mod lexer;
 mod library;
+mod literals;
 mod lost;
 mod messages;
 mod process;
