@@ -84,3 +84,36 @@ fn shifts_and_bit_scans_do_what_x86_does_where_c_says_nothing() {
     assert_eq!(with("1u << n == 1 && 2u >> n == 2 && 1ul << n == 0x100000000"), "proved");
     assert!(with("__builtin_ctz(zero) == 32").starts_with("assertion"));
 }
+
+#[test]
+fn variadic_arguments_of_every_class_arrive_from_registers_and_from_the_stack() {
+    let text = "#include <stdarg.h>
+        struct __attribute__((aligned(16))) pair { long a, b; }; struct mixed { double d; long n; };
+        void take(int skipped, ...) { va_list list; va_start(list, skipped);
+          for (int i = 0; i < skipped; i++) assert(va_arg(list, int) == i);
+          assert(va_arg(list, struct pair).b == 2 && va_arg(list, struct mixed).n == 4);
+          assert(va_arg(list, __int128) >> 64 == 5 && va_arg(list, int) == 6); }
+        #define REST (struct pair){1, 2}, (struct mixed){0.5, 4}, (__int128)5 << 64, 6
+        int main(void) { take(0, REST); take(1, 0, REST); take(3, 0, 1, 2, REST); take(6, 0, 1, 2, 3, 4, 5, REST); }";
+    assert_eq!(verdict(text, &[]), "proved");
+}
+
+#[test]
+fn a_division_fails_where_x86_traps() {
+    let cases = [
+        ("int", "7 / n", "0", "error: division by zero"),
+        ("unsigned char", "7 % n", "0", "error: division by zero"),
+        ("__int128", "7 / n", "0", "error: division by zero"),
+        ("int", "INT32_MIN % n", "-1", "error: division of the least integer by -1"),
+        ("long", "INT64_MIN / n", "-1", "error: division of the least integer by -1"),
+        ("long", "INT32_MIN / n", "-1", "proved"),
+        ("unsigned", "0x80000000 / n", "-1", "proved"),
+    ];
+    for (ty, division, divisor, expected) in cases {
+        let text = format!(
+            "{ty} n = 1, result; void *set(void *p) {{ n = {divisor}; return p; }}
+             int main(void) {{ pthread_t t; pthread_create(&t, 0, set, 0); result = {division}; assert(n || !n); }}"
+        );
+        assert_eq!(verdict(&text, &[]), expected, "{ty}: {division}");
+    }
+}

@@ -37,6 +37,39 @@ fn realloc_keeps_the_content_and_ends_the_old_block() {
 }
 
 #[test]
+fn realloc_may_let_a_block_grow_where_it_is() {
+    let text = "struct { int *data, size; } v;
+        void grow(int size) { int *moved = realloc(v.data, 4 * size); if (moved == v.data) OR(return, );
+          v.data = moved; v.size = size; }
+        int main(void) { grow(2); v.data[1] = 5; grow(50); v.data[49] = 1; assert(v.data[1] == 5 && v.size == 50); }";
+    holds_unless_broken(&either(text), "assertion");
+}
+
+#[test]
+fn a_thread_may_have_the_identity_of_one_that_was_joined_before_it_started() {
+    for identity in ["pthread_self()", "(uintptr_t)&own.second"] {
+        let text = format!(
+            "_Thread_local struct {{ int first, second; }} own; uintptr_t last; int threads;
+             void *run(void *p) {{ if (last != {identity}) threads++; last = {identity}; return 0; }}
+             void *late(void *p) {{ pthread_join(*(pthread_t *)p, 0); return run(0); }}
+             int main(void) {{ pthread_t a, b; pthread_create(&a, 0, run, 0);
+               OR((pthread_join(a, 0), pthread_create(&b, 0, run, 0)), pthread_create(&b, 0, late, &a));
+               pthread_join(b, 0); assert(threads == 2); }}"
+        );
+        holds_unless_broken(&either(&text), "assertion: assertion threads == 2");
+    }
+}
+
+#[test]
+fn whether_a_thread_inherits_an_identity_is_decided_once() {
+    let text = "pthread_t last; void *run(void *p) { int first = pthread_equal(last, pthread_self());
+          if (last == pthread_self()) assert(first); else assert(!first); last = pthread_self(); return 0; }
+        int main(void) { pthread_t t; for (int i = 0; i < 3; i++) pthread_create(&t, 0, run, 0), pthread_join(t, 0);
+          assert(last != pthread_self()); }";
+    assert_eq!([&[][..], &["--hangs"]].map(|flags| verdict(text, flags)), ["proved"; 2]);
+}
+
+#[test]
 fn a_local_dies_with_its_block_or_function() {
     for text in [
         "int main(void) { int outer = 1, *p; { int inner = 1; p = OR(&inner, &outer); } assert(*p == 1); }",

@@ -47,6 +47,19 @@ fn a_byte_arena_holds_words_at_any_offset() {
 }
 
 #[test]
+fn an_array_of_words_may_be_read_at_any_offset_where_c_allows_it() {
+    for read in ["memcpy(&word, from, 4)", "word = ((struct __attribute__((packed)) { uint32_t it; } *)from)->it"] {
+        let text = format!(
+            "uint32_t words[3] = {{0x03020100, 0x07060504, 0x0b0a0908}}; int at; int __VERIFIER_nondet_int(void);
+             void put(void) {{ at = __VERIFIER_nondet_int() & 7; words[2] = 0; }}
+             void get(void) {{ uint32_t word, i = at; char *from = (char *)words + i; {read}; assert((word & 255) == OR(i & 4, i)); }}
+             int main(void) {{ both(put, get); }}"
+        );
+        holds_unless_broken(&program(&text), "assertion");
+    }
+}
+
+#[test]
 fn a_packed_member_may_straddle_words() {
     let text = "volatile struct __attribute__((packed, aligned(8))) { char pad[5]; long value; } s;
         void put(void) { s.value = -2; }

@@ -123,16 +123,18 @@ impl Command {
 
     /// Visits the registers that the command reads.
     pub fn for_each_operand(&self, visit: &mut impl FnMut(RegId)) {
+        self.for_each_expr(&mut |expr| expr.for_each_register(visit));
+    }
+
+    pub fn for_each_expr(&self, visit: &mut impl FnMut(&Expr)) {
         match self {
             Command::Load { address: expr, .. }
             | Command::WideLoad { address: expr, .. }
             | Command::Assign { value: expr, .. }
-            | Command::Assume(expr) => {
-                expr.for_each_register(visit);
-            }
+            | Command::Assume(expr) => visit(expr),
             Command::Store { address, value } | Command::WideStore { address, value, .. } => {
-                address.for_each_register(visit);
-                value.for_each_register(visit);
+                visit(address);
+                visit(value);
             }
             _ => {}
         }

@@ -38,6 +38,7 @@ static void check_errors(void) {
 
 int main(void) {
   changed = malloc(sizeof *changed);
+  if (CASE == 9) pthread_cond_signal(changed); // 9 => misuse: never initialised
   check_errors();
   pthread_t first, second;
   pthread_create(&first, NULL, enter, NULL);

@@ -23,6 +23,8 @@ static void *change(void *unused) {
 }
 
 int main(void) {
+  pthread_rwlock_t unset;
+  if (CASE == 7) pthread_rwlock_rdlock(&unset); // 7 => misuse: never initialised
   if (CASE == 4) pthread_spin_lock(&spin); // 4 => misuse: not initialised
   assert(!pthread_spin_init(&spin, 0) && !pthread_spin_trylock(&spin) && pthread_spin_trylock(&spin) == EBUSY);
   assert(pthread_rwlock_timedwrlock(&lock, &broken) == EINVAL && !pthread_rwlock_trywrlock(&lock));

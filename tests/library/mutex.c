@@ -46,6 +46,7 @@ int main(void) {
   if (CASE == 5) pthread_mutex_lock(&plain); // 5 => misuse: has been destroyed
   assert(!pthread_mutex_init(&plain, NULL) && !pthread_mutex_lock(&plain));
   pthread_mutex_t *freed = malloc(sizeof *freed);
+  if (CASE == 7) pthread_mutex_lock(freed); // 7 => misuse: never initialised
   pthread_mutex_init(freed, NULL);
   free(freed);
   if (CASE == 6) pthread_mutex_lock(freed); // 6 => use-after-free

@@ -17,6 +17,8 @@ static void *send(void *unused) {
 int main(void) {
   const struct timespec past = {1, 0}, broken = {1, 1000000000};
   int value;
+  sem_t unset;
+  if (CASE == 3) sem_wait(&unset); // 3 => misuse: never initialised
   assert(sem_init(&ready, 0, SEM_VALUE_MAX + 1u) == -1 && errno == EINVAL);
   assert(!sem_init(&ready, 0, SEM_VALUE_MAX) && sem_post(&ready) == -1 && errno == EOVERFLOW);
   assert(!sem_destroy(&ready) && !sem_init(&ready, 0, 2) && !sem_getvalue(&ready, &value) && value == 2);

@@ -37,6 +37,7 @@ int main(void) {
   sem_post(&go);
   assert(!pthread_join(joined, &result) && result == &go);
   if (CASE == 2) pthread_join(joined, NULL); // 2 => misuse: already been joined
+  if (CASE == 6) pthread_setname_np(joined, "late"); // 6 => misuse: is gone
   if (CASE == 3) pthread_join(detached, NULL); // 3 => misuse: is detached
   if (CASE == 4) pthread_detach(detached); // 4 => misuse: is detached
   int is_tidy = 0;

@@ -18,6 +18,11 @@ static int &shared() {
   return value;
 }
 
+static int circular() {
+  static int value = circular();
+  return value;
+}
+
 int main() {
   std::once_flag once;
   std::mutex mutex;
@@ -40,6 +45,7 @@ int main() {
   worker.join();
   if (CASE == 3) worker.join(); // 3 => refused: std::system_error
   assert(ended == 1 && !worker.joinable());
+  if (CASE == 5) circular(); // 5 => error: needs that static
   std::recursive_mutex nested;
   assert(nested.try_lock() && nested.try_lock());
   std::cout << "calls: " << std::hex << calls << ' ' << true << std::endl;

@@ -27,9 +27,10 @@ pub enum Step {
         pointer: Expr,
         storage: Storage,
     },
-    /// The size that a live heap block was asked to have. Fails where `Free` would, and on null.
+    /// The size that a live block was asked to have. Fails where `Free` would, and on null.
     SizeOf {
         pointer: Expr,
+        storage: Storage,
         result: RegId,
     },
     /// A local's life starts, and it has no value. It is alive from the start without this step.
@@ -71,6 +72,8 @@ pub struct Access {
     /// Whole bytes. A load gives a value of this type, and a store takes the low bytes of any word.
     pub ty: IntType,
     pub direction: Direction,
+    /// Whether C allows it at any address, as for a packed member or `memcpy`.
+    pub is_packed: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -82,6 +85,8 @@ pub enum Direction {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Storage {
     Heap,
+    /// What `mmap` gives.
+    Mapping,
     /// `alloca`, or an array of variable length.
     Stack,
 }
@@ -91,6 +96,8 @@ pub struct Allocate {
     pub size: Expr,
     /// A power of two. One that is known only at run time may be anything up to 4096.
     pub align: Expr,
+    /// Null, or a live block that may be given back with the new size and its content.
+    pub grows: Expr,
     pub zeroed: bool,
     pub storage: Storage,
     /// What the user called: `malloc`, `new`. Blocks are named after it and the line: `malloc@24`.

@@ -5,6 +5,7 @@
 
 use crate::program::{IntType, Word, id};
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 id!(/** Indexes [`Objects`]. */ ObjectId);
@@ -98,9 +99,19 @@ impl Object {
     }
 }
 
+/// The place of an object of which each thread has one.
+#[derive(Clone, Copy)]
+pub struct Seat {
+    /// The thread's control block.
+    pub control: ObjectId,
+    /// Tells the thread-locals apart. `None` for the control block itself.
+    pub variable: Option<usize>,
+}
+
 #[derive(Default)]
 pub struct Objects {
     objects: Vec<Object>,
+    pub thread_locals: FxHashMap<ObjectId, Seat>,
     namesakes: FxHashMap<String, usize>,
 }
 
@@ -115,6 +126,11 @@ impl ObjectId {
     pub fn region(self) -> Word {
         FIRST_REGION + Word::from(self.0) * REGION
     }
+}
+
+/// The words that count as pointers to the object whose region starts here.
+pub fn pointers_into(region: Word) -> Range<Word> {
+    region + REGION / 4..region + REGION
 }
 
 impl Objects {
@@ -138,6 +154,13 @@ impl Objects {
 
     pub fn address(&self, id: ObjectId) -> Word {
         id.region() + REGION / 2 + self[id].align as Word
+    }
+
+    pub fn seat(&self, id: ObjectId) -> Option<Seat> {
+        match self[id].role {
+            Role::Thread => Some(Seat { control: id, variable: None }),
+            _ => self.thread_locals.get(&id).copied(),
+        }
     }
 
     /// The object in whose region an address lies.

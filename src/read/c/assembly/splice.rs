@@ -124,8 +124,9 @@ fn step(command: &Command, bits: u8, values: &[Expr]) -> Step {
         Expr::Reg(reg) => reg,
         _ => unreachable!("a register that is written has one of its own in the draft"),
     };
-    let access =
-        |address, direction| Step::Access(Access { address, ty: IntType { bits, signed: bits == 64 }, direction });
+    let access = |address, direction| {
+        Step::Access(Access { address, ty: IntType { bits, signed: bits == 64 }, direction, is_packed: false })
+    };
     match command.map_exprs(|expr| translated(expr, values)) {
         Command::Load { reg, address } => access(address, Direction::Load(own(reg))),
         Command::Store { address, value } => access(address, Direction::Store(value)),

@@ -29,6 +29,10 @@ static int with_errno(int error) {
 #define ME __lazytso_thread_number()
 #define SHOW() __lazytso_show(NULL)
 #define MISUSE(text) __lazytso_fail(FAULT_MISUSE, text)
+/* Memory that was never initialised may hold anything, so also what one of these calls leaves there. */
+#define UNUSABLE(what, destroyers) \
+  (__lazytso_uses(destroyers) ? MISUSE("the " what " has been destroyed, or was never initialised") \
+                              : MISUSE("the " what " was never initialised"))
 #define NO_EFFECT(name) int name(void) { return 0; }
 
 /* Waits for a condition on memory, with the buffer already empty. A thread that is blocked after a load

@@ -6,11 +6,11 @@
 #define ONE_INSIDE (1UL << SET_SIZE)
 #define DESTROYED_SET (1UL << 63)
 
-#define DESTROYS_CONDITIONS \
-  __lazytso_uses("pthread_cond_destroy cnd_destroy _ZNSt18condition_variableD1Ev _ZNSt18condition_variableD2Ev")
+#define CONDITION_DESTROYERS \
+  "pthread_cond_destroy cnd_destroy _ZNSt18condition_variableD1Ev _ZNSt18condition_variableD2Ev"
 
 /* A waiter may wake with no signal. So who sleeps matters only for hangs, and for destroying too early. */
-#define TRACKS_SLEEPERS (__lazytso_hangs() || DESTROYS_CONDITIONS)
+#define TRACKS_SLEEPERS (__lazytso_hangs() || __lazytso_uses(CONDITION_DESTROYERS))
 
 struct condition_attributes { short clock, shared; };
 
@@ -25,13 +25,13 @@ ATTRIBUTE(condition_attributes, pthread_condattr_setpshared, pthread_condattr_ge
 
 int pthread_cond_init(uint64_t *condition, const struct condition_attributes *attributes) {
   touch_for_init(condition, 48, attributes);
-  if (TRACKS_SLEEPERS) *condition = 0;
+  *condition = 0;
   return 0;
 }
 
 static uint64_t read_condition(uint64_t *condition) {
   uint64_t word = *condition;
-  if (DESTROYS_CONDITIONS && word == DESTROYED_SET) MISUSE("the condition variable has been destroyed");
+  if (word & DESTROYED_SET) UNUSABLE("condition variable", CONDITION_DESTROYERS);
   return word;
 }
 
@@ -68,7 +68,7 @@ static int wait_on_condition(uint64_t *condition, struct mutex *mutex, int is_ti
   int is_signalled = 0;
   /* The choice comes first, so that a waiter that could wake for no reason can also be blocked. */
   if (TRACKS_SLEEPERS) is_signalled = leave_condition(condition, __lazytso_hangs() && !is_timed && __lazytso_choose());
-  else __lazytso_touch(condition);
+  else read_condition(condition);
   int times_out = is_timed && !is_signalled && __lazytso_choose();
   lock_mutex(mutex);
   if (times_out) __lazytso_show("the wait times out");
@@ -91,9 +91,7 @@ int pthread_cond_timedwait(uint64_t *condition, struct mutex *mutex, const struc
 /* With no waiter this is a plain load. */
 static int signal_condition(uint64_t *condition, int wakes_all) {
   SHOW();
-  if (!TRACKS_SLEEPERS) {
-    __lazytso_touch(condition);
-  } else if (read_condition(condition)) {
+  if (read_condition(condition) && TRACKS_SLEEPERS) {
     __lazytso_atomic_begin();
     uint64_t word = read_condition(condition);
     *condition = word & ~(wakes_all ? EVERY_THREAD : one_of(word & EVERY_THREAD));

@@ -31,13 +31,19 @@ NO_EFFECT(_ZNSaIcEC1Ev) NO_EFFECT(_ZNSaIcEC2Ev) NO_EFFECT(_ZNSaIcEC1ERKS_) NO_EF
 NO_EFFECT(_ZNSaIcED1Ev) NO_EFFECT(_ZNSaIcED2Ev)
 
 /* The guard of a function's static. The compiler's own code tests the first byte. */
-struct guard { char is_done, is_running; };
+struct guard {
+  char is_done;
+  /* The thread that runs the initialiser, or 0. */
+  int runner;
+};
 
 int __cxa_guard_acquire(struct guard *guard) {
   __lazytso_atomic_begin();
-  __lazytso_block_unless(!guard->is_running);
+  int runner = guard->runner;
+  if (runner == ME) __lazytso_fail(FAULT_ERROR, "the initialiser of a static needs that static");
+  __lazytso_block_unless(!runner);
   int is_first = !guard->is_done;
-  if (is_first) guard->is_running = 1;
+  if (is_first) guard->runner = ME;
   __lazytso_atomic_end();
   return is_first;
 }
@@ -45,7 +51,7 @@ int __cxa_guard_acquire(struct guard *guard) {
 void __cxa_guard_release(struct guard *guard) {
   __lazytso_atomic_begin();
   guard->is_done = 1;
-  guard->is_running = 0;
+  guard->runner = 0;
   __lazytso_atomic_end();
 }
 

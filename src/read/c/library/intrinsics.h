@@ -59,12 +59,14 @@ _Noreturn void __lazytso_abandon(void);
 
 /* Memory. Copies and fills are `__builtin_memcpy`, `__builtin_memmove` and `__builtin_memset`. */
 
-/* A block that is named after the call, as in `malloc@24`. It is never null. `zeroed` is a constant. */
-void *__lazytso_allocate(unsigned long size, unsigned long alignment, int zeroed);
+enum storage { HEAP, MAPPING };
+/* A block that is named after the call, as in `malloc@24`. It is never null. `zeroed` is a constant.
+   If `grows` is not null it is a live block, and may be given back with the new size and its content. */
+void *__lazytso_allocate(enum storage, unsigned long size, unsigned long alignment, int zeroed, void *grows);
 /* Does nothing for null, and fails for anything else but the start of a live block. It is no fence. */
-void __lazytso_free(void *block);
+void __lazytso_free(enum storage, void *block);
 /* The size that a live block was allocated with. */
-unsigned long __lazytso_block_size(void *block);
+unsigned long __lazytso_block_size(enum storage, void *block);
 /* Fails where a load of the byte would, but loads nothing from it. */
 void __lazytso_touch(const void *byte);
 

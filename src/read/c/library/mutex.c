@@ -52,12 +52,8 @@ int pthread_mutex_init(struct mutex *mutex, const struct mutex_attributes *attri
   return init_mutex(mutex, HAS_KINDS && attributes ? attributes->kind : MUTEX_NORMAL);
 }
 
-static int is_destroyed_mutex(int owner) {
-  return __lazytso_uses("pthread_mutex_destroy mtx_destroy") && owner == DESTROYED;
-}
-
 static void check_mutex(int owner) {
-  if (is_destroyed_mutex(owner)) MISUSE("the mutex has been destroyed");
+  if (owner <= DESTROYED) UNUSABLE("mutex", "pthread_mutex_destroy mtx_destroy");
 }
 
 int pthread_mutex_destroy(struct mutex *mutex) {

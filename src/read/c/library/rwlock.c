@@ -37,7 +37,7 @@ int pthread_rwlock_init(struct rwlock *lock, const struct rwlock_attributes *att
 
 static int rwlock_state(struct rwlock *lock) {
   int state = lock->state;
-  if (__lazytso_uses("pthread_rwlock_destroy") && state == DESTROYED_RWLOCK) MISUSE("the lock has been destroyed");
+  if (state <= DESTROYED_RWLOCK) UNUSABLE("lock", "pthread_rwlock_destroy");
   return state;
 }
 

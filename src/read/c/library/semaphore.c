@@ -2,7 +2,7 @@
 
 static int semaphore_value(int *semaphore) {
   int value = *semaphore;
-  if (__lazytso_uses("sem_destroy") && value == DESTROYED) MISUSE("the semaphore has been destroyed");
+  if (value <= DESTROYED) UNUSABLE("semaphore", "sem_destroy");
   return value;
 }
 

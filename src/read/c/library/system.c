@@ -141,8 +141,8 @@ static int get_affinity(size_t size, uint64_t *set) {
 
 int sched_setaffinity(int thread, size_t size, const void *set) { return with_errno(set_affinity(size, set)); }
 int sched_getaffinity(int thread, size_t size, uint64_t *set) { return with_errno(get_affinity(size, set)); }
-int pthread_setaffinity_np(void *thread, size_t size, const void *set) { return set_affinity(size, set); }
-int pthread_getaffinity_np(void *thread, size_t size, uint64_t *set) { return get_affinity(size, set); }
+int pthread_setaffinity_np(void *thread, size_t size, void *set) { return check_handle(thread), set_affinity(size, set); }
+int pthread_getaffinity_np(void *thread, size_t size, void *set) { return check_handle(thread), get_affinity(size, set); }
 NO_EFFECT(pthread_attr_setaffinity_np)
 
 int __sched_cpucount(size_t size, const uint64_t *set) {
@@ -152,6 +152,7 @@ int __sched_cpucount(size_t size, const uint64_t *set) {
 }
 
 int pthread_setname_np(void *thread, const char *name) {
+  check_handle(thread);
   __lazytso_touch(name);
   return __lazytso_result_is_used() && bounded_length(name, 16) == 16 ? ERANGE : 0;
 }
@@ -200,7 +201,7 @@ char *getenv(const char *name) {
   enum { LONGEST = 15 };
   __lazytso_touch(name);
   if (__lazytso_choose()) return NULL;
-  char *value = __lazytso_allocate(LONGEST + 1, 1, 0);
+  char *value = __lazytso_allocate(HEAP, LONGEST + 1, 1, 0, NULL);
   value[LONGEST] = 0;
   return value;
 }

@@ -5,6 +5,7 @@ enum { DETACHED = 1 };
 
 #define JOINS_WITH_RESULT \
   "pthread_join pthread_tryjoin_np pthread_timedjoin_np pthread_clockjoin_np thrd_join __VERIFIER_join"
+#define CHECKS_HANDLES "pthread_setschedparam pthread_setaffinity_np pthread_getaffinity_np pthread_setname_np"
 
 struct thread_attributes {
   int priority, policy, detached, inherits;
@@ -51,7 +52,13 @@ int pthread_attr_getschedparam(const struct thread_attributes *attributes, int *
   return 0;
 }
 
+/* glibc frees what a handle points to once its thread has ended, and is joined or detached. */
+static void check_handle(struct thread *thread) {
+  if (thread != __lazytso_self() && thread->claim && thread->finished) MISUSE("the thread is gone");
+}
+
 int pthread_setschedparam(struct thread *thread, int policy, const int *priority) {
+  check_handle(thread);
   return check_priority(policy, *priority);
 }
 
@@ -90,7 +97,7 @@ static _Noreturn void finish_thread(void *result) {
   __lazytso_release_thread_locals();
   if (__lazytso_uses(JOINS_WITH_RESULT) && !(__lazytso_is_constant((long)result) && !result))
     __lazytso_self()->result = result;
-  if (__lazytso_uses(JOINS_WITH_RESULT " _ZNSt6thread4joinEv")) __lazytso_self()->finished = 1;
+  if (__lazytso_uses(JOINS_WITH_RESULT " _ZNSt6thread4joinEv " CHECKS_HANDLES)) __lazytso_self()->finished = 1;
   if (COUNTS_THREADS && ME == 1) {
     __lazytso_fence();
     WAIT_UNTIL(!other_threads);

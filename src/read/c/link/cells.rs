@@ -9,7 +9,7 @@ use super::{Setting, header, names};
 use crate::program::halt::Halt;
 use crate::program::{Cell, IntType, Word};
 use crate::read::c::draft::{Access, Step};
-use crate::read::c::objects::{ObjectId, Objects, REGION, Role};
+use crate::read::c::objects::{self, ObjectId, Objects, REGION, Role};
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -198,7 +198,7 @@ impl<'a> Cells<'a> {
 
     pub fn life_cells(&self) -> BTreeMap<Word, std::ops::Range<Word>> {
         let lives = self.cells.keys().filter(|&address| address % REGION == header::LIFE);
-        lives.map(|&life| (life, life + REGION / 4..life + REGION)).collect()
+        lives.map(|&life| (life, objects::pointers_into(life - header::LIFE))).collect()
     }
 
     /// The shared cells, and some that are never accessed, so that a trace can name a pointer to them.

@@ -16,10 +16,14 @@ impl Access {
 impl Step {
     /// Visits the registers that the step reads.
     pub(super) fn for_each_operand(&self, visit: &mut impl FnMut(RegId)) {
+        self.for_each_expr(&mut |expr| expr.for_each_register(visit));
+    }
+
+    pub(super) fn for_each_expr(&self, visit: &mut impl FnMut(&Expr)) {
         let exprs: &[&Expr] = match self {
-            Step::Plain(command) => return command.for_each_operand(visit),
+            Step::Plain(command) => return command.for_each_expr(visit),
             Step::Access(Access { address, direction: Direction::Store(value), .. }) => &[address, value],
-            Step::Allocate(Allocate { size, align, .. }) => &[size, align],
+            Step::Allocate(Allocate { size, align, grows, .. }) => &[size, align, grows],
             Step::Access(Access { address: only, .. })
             | Step::Touch(only)
             | Step::Free { pointer: only, .. }
@@ -30,6 +34,6 @@ impl Step {
             | Step::Callee(Callee { pointer: only, .. }) => &[only],
             Step::Begin | Step::End | Step::Enter(_) | Step::Leave(..) | Step::Argument(_) => &[],
         };
-        exprs.iter().for_each(|expr| expr.for_each_register(visit));
+        exprs.iter().for_each(|expr| visit(expr));
     }
 }

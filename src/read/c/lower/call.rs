@@ -2,10 +2,9 @@
 
 use super::plan::Plan;
 use super::value::{word_count, word_widths, zero};
-use super::word::offset;
 use super::{Frame, Lowerer, Value, key_within};
 use crate::program::halt::Halt;
-use crate::program::{BinOp, Expr, FaultKind, Label, Stop, Word};
+use crate::program::{BinOp, Expr, FaultKind, Label, Stop};
 use crate::read::c::debug;
 use crate::read::c::draft::{self, Key, Step};
 use crate::read::c::ir::{
@@ -14,9 +13,6 @@ use crate::read::c::ir::{
 use crate::read::c::objects::FunctionId;
 use crate::read::c::uses::origin;
 use std::rc::Rc;
-
-/// The bytes that `va_arg` takes to be in registers: all of them, so that it looks on the stack.
-const REGISTERS_USED: [Word; 2] = [48, 176];
 
 /// An argument.
 #[derive(Clone)]
@@ -29,13 +25,6 @@ pub struct Given {
 impl Given {
     pub fn word(word: Expr) -> Given {
         Given { value: vec![word], ty: Type::Int(64), attributes: Attributes::default() }
-    }
-
-    /// The size and alignment that it has among variadic arguments.
-    fn on_stack(&self) -> (u64, u64) {
-        let ty = self.attributes.byval.as_ref().unwrap_or(&self.ty);
-        let align = self.attributes.byval.as_ref().and(self.attributes.align).unwrap_or(ty.align());
-        (ty.size(), align.clamp(8, 64))
     }
 }
 
@@ -227,27 +216,5 @@ impl<'a> Lowerer<'_, 'a> {
             None if given.value.len() == word_count(to) => given.value,
             None => self.any_value(to, true, &Label::Hidden),
         }
-    }
-
-    /// Points a `va_list` at a copy of the arguments after the `...`, laid out as on the stack.
-    pub(super) fn start_variadic(&mut self, list: &Expr) {
-        let SymbolKind::Function(function) = &self.module.symbol(self.frame().function).kind else { return };
-        let (mut size, mut placed) = (0u64, Vec::new());
-        for given in self.frame().arguments.iter().skip(function.parameters.len()) {
-            let (length, align) = given.on_stack();
-            placed.push((size.next_multiple_of(align), given.clone()));
-            size = (size.next_multiple_of(align) + length).next_multiple_of(8).min(1 << 40);
-        }
-        let area = self.declare(None, size, 64);
-        for (at, given) in placed {
-            match (&given.attributes.byval, given.value.first()) {
-                (Some(ty), Some(source)) => self.copy(&offset(&area, at), source, ty.size()),
-                _ => self.store(&offset(&area, at), &given.ty, &given.value),
-            }
-        }
-        self.store_word(list, 4, Expr::Const(REGISTERS_USED[0]));
-        self.store_word(&offset(list, 4), 4, Expr::Const(REGISTERS_USED[1]));
-        self.store_word(&offset(list, 8), 8, area);
-        self.store_word(&offset(list, 16), 8, Expr::Const(0));
     }
 }

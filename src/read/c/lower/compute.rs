@@ -1,18 +1,20 @@
 //! The instructions that only compute a value. Those on vectors work lane by lane.
 
 use super::value::{field, lane, lane_size, word_count, word_widths, zero};
+use super::wide::number;
 use super::word::{BIT, int, not};
 use super::{Lowerer, Value};
-use crate::program::{BinOp, Expr, Word};
-use crate::read::c::ir::{self, CastOp, Offset, Op, Operand, Type};
+use crate::program::{BinOp, Expr, FaultKind, Word};
+use crate::read::c::ir::{self, BinaryOp, CastOp, Offset, Op, Operand, Predicate, Type};
 
 impl Lowerer<'_, '_> {
     pub(super) fn compute(&mut self, op: &Op) -> Value {
         match op {
             Op::Offset(offset) => self.element_address(offset),
-            Op::Binary { op, left, right } => {
-                self.by_lanes(&[left, right], |lowerer, [a, b], bits| lowerer.binary(*op, a, b, bits))
-            }
+            Op::Binary { op, left, right } => self.by_lanes(&[left, right], |lowerer, [a, b], bits| {
+                lowerer.check_division(*op, a, b, bits);
+                lowerer.binary(*op, a, b, bits)
+            }),
             Op::Compare { predicate, left, right } => {
                 self.by_lanes(&[left, right], |lowerer, [a, b], bits| vec![lowerer.compare(*predicate, a, b, bits)])
             }
@@ -56,6 +58,24 @@ impl Lowerer<'_, '_> {
                 let name = if let Op::Unknown(name) = other { name } else { "va_arg" };
                 self.refuse(format!("the instruction `{name}` is not modelled"));
                 Vec::new()
+            }
+        }
+    }
+
+    /// Fails where x86 traps. A wider division is a call into libgcc, which traps only on 0.
+    fn check_division(&mut self, op: BinaryOp, dividend: &[Expr], divisor: &[Expr], bits: u32) {
+        let is_signed = matches!(op, BinaryOp::SDiv | BinaryOp::SRem);
+        if !is_signed && !matches!(op, BinaryOp::UDiv | BinaryOp::URem) {
+            return;
+        }
+        let is_sound = self.compare(Predicate::Ne, divisor, &number(0, bits), bits);
+        self.require(&is_sound, |lowerer| lowerer.fail(FaultKind::Error, "division by zero"));
+        if is_signed && matches!(bits, 32 | 64) {
+            let [a, b] = [(dividend, 1 << (bits - 1)), (divisor, u128::MAX)]
+                .map(|(operand, extreme)| self.compare(Predicate::Ne, operand, &number(extreme, bits), bits));
+            if a != Expr::Const(1) && b != Expr::Const(1) {
+                let fits = self.op(BinOp::BitOr, &a, &b);
+                self.require(&fits, |lowerer| lowerer.fail(FaultKind::Error, "division of the least integer by -1"));
             }
         }
     }

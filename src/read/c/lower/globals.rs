@@ -6,7 +6,7 @@ use super::word::int;
 use crate::program::{Expr, Word};
 use crate::read::c::debug;
 use crate::read::c::ir::{Linkage, MetaId, Operand, SymbolId, SymbolKind, Type, Value, Variable};
-use crate::read::c::objects::{FunctionId, LARGEST_OBJECT, Object, ObjectId, Role};
+use crate::read::c::objects::{FunctionId, LARGEST_OBJECT, Object, ObjectId, Role, Seat};
 
 impl Lowerer<'_, '_> {
     pub(super) fn add_object(&mut self, mut object: Object, variable: Option<MetaId>) -> ObjectId {
@@ -61,6 +61,7 @@ impl Lowerer<'_, '_> {
         let object = self.add_object(object, self.module.symbol(id).debug);
         if variable.thread_local {
             self.own.thread_locals.insert(id, object);
+            self.objects.thread_locals.insert(object, Seat { control: self.start.control, variable: Some(id.0) });
         } else {
             self.world.globals.insert(id, object);
         }

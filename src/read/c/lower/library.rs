@@ -16,6 +16,10 @@ fn is_in_std(name: &str) -> bool {
     ["_ZNSt", "_ZNKSt", "_ZSt"].iter().any(|prefix| name.starts_with(prefix)) || name.contains("__gthread_")
 }
 
+fn storage(kind: &Expr) -> Storage {
+    if *kind == Expr::Const(0) { Storage::Heap } else { Storage::Mapping }
+}
+
 impl<'a> Lowerer<'_, 'a> {
     /// `name` is what follows `__lazytso_`.
     pub(super) fn for_library(&mut self, name: &str, given: &[Given]) -> Option<Value> {
@@ -38,12 +42,14 @@ impl<'a> Lowerer<'_, 'a> {
             }
             ("choose", _) => self.choice(),
             ("any", _) => self.havoc(ADDRESS, Label::Hidden),
-            ("allocate", [size, align, zeroed]) => {
+            ("allocate", [kind, size, align, zeroed, grows]) => {
                 let (called, zeroed) = (self.call_name(), zeroed.as_const()? != 0);
                 let called = if called.starts_with("operator new") { "new" } else { &called };
-                Expr::Reg(self.allocate(called, Storage::Heap, [size.clone(), align.clone()], zeroed))
+                Expr::Reg(self.allocate(called, storage(kind), [size, align, grows].map(Expr::clone), zeroed))
             }
-            ("block_size", [pointer]) => self.given_by(|result| Step::SizeOf { pointer: pointer.clone(), result }),
+            ("block_size", [kind, pointer]) => {
+                self.given_by(|result| Step::SizeOf { pointer: pointer.clone(), storage: storage(kind), result })
+            }
             ("thread_argument", _) => self.given_by(Step::Argument),
             ("spawn", [runner, routine, argument]) => {
                 let runner = self.function_at(runner)?;
@@ -79,11 +85,11 @@ impl<'a> Lowerer<'_, 'a> {
             }
             ("refuse", _) => self.refuse(self.text_argument(given, 0)?),
             ("abandon", _) => self.abandon(),
-            ("free", [pointer]) if *pointer == Expr::Const(0) => {}
-            ("free", [pointer]) => {
+            ("free", [_, pointer]) if *pointer == Expr::Const(0) => {}
+            ("free", [kind, pointer]) => {
                 let called = self.call_name();
                 let called = if called.starts_with("operator delete") { "delete" } else { &called };
-                self.emit(Step::Free { pointer: pointer.clone(), storage: Storage::Heap }, Label::Text(called.into()));
+                self.emit(Step::Free { pointer: pointer.clone(), storage: storage(kind) }, Label::Text(called.into()));
             }
             ("touch", [byte]) if self.is_known_byte(byte) => {}
             ("touch", [byte]) => self.emit(Step::Touch(byte.clone()), Label::Hidden),

@@ -205,7 +205,7 @@ impl Lowerer<'_, '_> {
     pub(super) fn allocate_on_stack(&mut self, id: Option<LocalId>, size: Expr, align: u64) -> Expr {
         let variable = id.and_then(|id| self.frame().plan.variables.get(&id)).map(|&id| self.module.node(id));
         let called = variable.and_then(|variable| variable.text("name")).unwrap_or("alloca");
-        let result = self.allocate(called, Storage::Stack, [size, Expr::Const(align as Word)], false);
+        let result = self.allocate(called, Storage::Stack, [size, Expr::Const(align as Word), Expr::Const(0)], false);
         self.allocations.insert(result, variable.and_then(|variable| variable.node("type")));
         let latest = self.temporary(ADDRESS);
         self.hidden(Command::Assign { reg: latest, value: Expr::Reg(result) });
@@ -213,9 +213,10 @@ impl Lowerer<'_, '_> {
         Expr::Reg(result)
     }
 
-    pub(super) fn allocate(&mut self, called: &str, storage: Storage, [size, align]: [Expr; 2], zeroed: bool) -> RegId {
+    pub(super) fn allocate(&mut self, called: &str, storage: Storage, operands: [Expr; 3], zeroed: bool) -> RegId {
+        let [size, align, grows] = operands;
         let (result, key, element) = (self.temporary(ADDRESS), self.key(), Shape::Unknown);
-        let block = Allocate { size, align, zeroed, storage, called: called.into(), element, result, key };
+        let block = Allocate { size, align, grows, zeroed, storage, called: called.into(), element, result, key };
         self.emit(Step::Allocate(block), Label::Hidden);
         self.allocations.insert(result, None);
         result

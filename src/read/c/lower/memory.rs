@@ -4,11 +4,11 @@ use super::locals::Home;
 use super::slots::Piece;
 use super::value::parts;
 use super::word::{int, offset, split};
-use super::{Lowerer, Value};
+use super::{Frame, Lowerer, Value};
 use crate::program::{BinOp, Expr, IntType, Label, Word};
 use crate::read::c::debug::{self, Scalar};
 use crate::read::c::draft::{Access, Direction, Step};
-use crate::read::c::ir::{MetaId, Type};
+use crate::read::c::ir::{MetaId, Op, Type};
 
 /// The moves that x86 makes for so many bytes, as offsets and sizes.
 pub fn moves(size: u64) -> impl Iterator<Item = (u64, u64)> {
@@ -59,8 +59,7 @@ impl Lowerer<'_, '_> {
         } else {
             let ty = self.move_type(address, size);
             let reg = self.temporary(ty);
-            let access = Access { address: address.clone(), ty, direction: Direction::Load(reg) };
-            self.emit(Step::Access(access), Label::Plain);
+            self.access(address, ty, Direction::Load(reg));
             Expr::Reg(reg)
         };
         self.see_pointer(address, size, &value);
@@ -76,7 +75,16 @@ impl Lowerer<'_, '_> {
         }
         let ty = self.move_type(address, size);
         let direction = Direction::Store(self.fit(&value, ty));
-        self.emit(Step::Access(Access { address: address.clone(), ty, direction }), Label::Plain);
+        self.access(address, ty, direction);
+    }
+
+    fn access(&mut self, address: &Expr, ty: IntType, direction: Direction) {
+        let running = |frame: &Frame| match &frame.body.blocks[frame.at.0.0].instructions.get(frame.at.1)?.op {
+            Op::Load { access, .. } | Op::Store { access, .. } => Some(access.align < u64::from(ty.bits / 8)),
+            op => Some(matches!(op, Op::Call(_))),
+        };
+        let is_packed = self.frames.last().and_then(running) == Some(true);
+        self.emit(Step::Access(Access { address: address.clone(), ty, direction, is_packed }), Label::Plain);
     }
 
     /// The cell's own sign saves a conversion. Any other would do.

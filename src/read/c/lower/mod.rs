@@ -29,6 +29,7 @@ mod slots;
 mod steps;
 mod thread;
 mod value;
+mod variadic;
 mod wide;
 mod word;
 

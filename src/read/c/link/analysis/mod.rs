@@ -5,6 +5,7 @@
 
 mod escape;
 mod exprs;
+mod heirs;
 mod memory;
 mod pools;
 mod reach;
@@ -14,8 +15,9 @@ mod value;
 mod walk;
 mod words;
 
+pub use heirs::Twins;
 pub use pools::{GRAIN, Pools, Site, size_class};
-pub use reach::Reach;
+pub use reach::{Manner, Reach};
 pub use steps::{Fact, Reading};
 pub use value::Value;
 pub use words::Words;
@@ -104,6 +106,8 @@ struct Analysis<'a> {
     passes: usize,
     /// Steps in this pass.
     work: usize,
+    /// Those that this step has compared.
+    compared: Vec<Twins>,
     /// Steps and blocks in the program.
     size: usize,
     /// Whether there is a new lesson.
@@ -135,6 +139,7 @@ pub fn analyse(
         thread: 0,
         passes: 0,
         work: 0,
+        compared: Vec::new(),
         size: 0,
         outdated: false,
         is_futile: false,

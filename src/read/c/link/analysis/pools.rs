@@ -2,7 +2,8 @@
 //!
 //! A freed block is offered to another allocation only where that can show: where a pointer that
 //! may dangle meets a pointer from that allocation in one operation, or where the allocation never
-//! ends. Elsewhere a computation with reuse is one without, but for the names of the addresses.
+//! ends. Likewise a block grows in place only where the old pointer meets the new. Elsewhere a
+//! computation with reuse is one without, but for the names of the addresses.
 
 use super::memory::Growing;
 use super::state::{State, bit};
@@ -49,6 +50,8 @@ pub struct Site {
     pub asked: Option<Words>,
     /// The blocks that it may find freed, and take again.
     pub reusable: BTreeSet<ObjectId>,
+    /// The live blocks that it may let grow where they are.
+    pub growable: BTreeSet<ObjectId>,
     /// The blocks to which a dangling pointer may be compared with one from here.
     rivals: BTreeSet<ObjectId>,
 }
@@ -101,6 +104,7 @@ impl Analysis<'_> {
             cut_at: None,
             asked: None,
             reusable: BTreeSet::new(),
+            growable: BTreeSet::new(),
             rivals: BTreeSet::new(),
         });
         let room = if is_capped { within_bound } else { within_bound.max(ALWAYS_WHOLE).min(most) };
@@ -202,12 +206,22 @@ impl Analysis<'_> {
         if blocks.iter().any(|&id| self.objects[id].align < align) {
             self.is_futile |= self.lessons.paged.insert(name);
         }
+        let (fresh, old) = (blocks.len(), self.eval(state, &allocate.grows));
+        for id in self.pools.starts(&old, allocate.storage, &self.objects) {
+            if self.site((self.thread, edge)).rivals.contains(&id) {
+                self.site((self.thread, edge)).growable.insert(id);
+                self.resize(id, sizes, &allocate.element);
+                blocks.push(id);
+            }
+        }
         for id in self.freed_blocks(edge, allocate.storage, sizes, align, state) {
             self.set_life(state, id, header::ALIVE, false);
             self.smear(state, id, &if allocate.zeroed { Value::Const(0) } else { Value::number(Words::ALL) });
             self.site((self.thread, edge)).reusable.insert(id);
             self.resize(id, sizes, &allocate.element);
             blocks.push(id);
+        }
+        if blocks.len() > fresh {
             let most = state.registers.get(self.counter(edge)).map_or(taken, |count| count.hull().hi());
             state.registers.set(self.counter(edge), Some(Value::number(Words::range(taken, most))));
         }

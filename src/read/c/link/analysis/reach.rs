@@ -3,7 +3,27 @@
 use super::value::{Part, Value};
 use super::words::Words;
 use crate::program::Word;
+use crate::read::c::draft::Access;
 use crate::read::c::objects::{ObjectId, Objects, Role};
+
+/// A packed access may go to every offset of an object up to this size, whatever the object's type.
+const LARGEST_PACKED: u64 = 4096;
+
+/// What decides, beside its address, where an access may go.
+#[derive(Clone, Copy)]
+pub struct Manner {
+    pub size: u64,
+    pub is_store: bool,
+    is_packed: bool,
+}
+
+impl Manner {
+    pub const TOUCH: Manner = Manner { size: 1, is_store: false, is_packed: false };
+
+    pub fn of(access: &Access) -> Manner {
+        Manner { size: access.size(), is_store: access.is_store(), is_packed: access.is_packed }
+    }
+}
 
 #[derive(Default)]
 pub struct Reach {
@@ -20,21 +40,21 @@ pub struct Reach {
 }
 
 impl Reach {
-    pub fn new(address: &Value, size: u64, is_store: bool, objects: &Objects) -> Reach {
+    pub fn new(address: &Value, manner: Manner, objects: &Objects) -> Reach {
         let mut reach = Reach { is_safe: true, ..Reach::default() };
         for Part { origin, words } in address.parts(objects) {
             let before = reach.places.len();
             reach.is_wild |= origin.is_none();
             origin.into_iter().chain(recovered(origin, words, objects)).for_each(|id| {
-                reach.add(id, words, size, is_store, objects);
+                reach.add(id, words, manner, objects);
             });
             reach.is_safe &= words.single().is_some() && reach.places.len() > before;
         }
         reach
     }
 
-    fn add(&mut self, id: ObjectId, words: Words, size: u64, is_store: bool, objects: &Objects) {
-        let (object, start) = (&objects[id], objects.address(id));
+    fn add(&mut self, id: ObjectId, words: Words, manner: Manner, objects: &Objects) {
+        let (object, start, Manner { size, is_store, is_packed }) = (&objects[id], objects.address(id), manner);
         self.origins.push(id);
         let is_closed = matches!(object.role, Role::Refused(_)) || is_store && object.role == Role::ReadOnly;
         let last = start + object.size as Word - size as Word;
@@ -50,7 +70,9 @@ impl Reach {
             Some(leaf) => leaf.ty.bits <= 8 || leaf.offset == (address - start) as u64 && leaf.size() == size,
             None => !is_marked && object.shape.size() == 0,
         };
-        if inside.iter().take(64).any(|address| !(address as u64).is_multiple_of(natural) && is_expected(address)) {
+        if (is_packed && !is_marked && object.size <= LARGEST_PACKED)
+            || inside.iter().take(64).any(|address| !(address as u64).is_multiple_of(natural) && is_expected(address))
+        {
             return self.places.push((id, inside));
         }
         self.places.push((id, aligned));

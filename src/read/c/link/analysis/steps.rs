@@ -2,7 +2,8 @@
 
 use super::Analysis;
 use super::exprs::register;
-use super::reach::Reach;
+use super::heirs::Twins;
+use super::reach::{Manner, Reach};
 use super::state::{Company, State, bit};
 use super::value::Value;
 use super::words::Words;
@@ -11,6 +12,7 @@ use crate::program::{Command, Expr, RegId, Word};
 use crate::read::c::draft::{Access, Direction, Edge, Step, Storage};
 use crate::read::c::link::header;
 use crate::read::c::objects::{FunctionId, ObjectId, Objects, Role};
+use std::collections::BTreeSet;
 
 /// What holds of a step each time that it is tried.
 #[derive(Default)]
@@ -27,6 +29,8 @@ pub struct Fact {
     pub repeats: bool,
     /// The objects that it may use after their lives have ended.
     pub dead: Vec<ObjectId>,
+    /// Those that it may compare.
+    pub twins: BTreeSet<Twins>,
 }
 
 /// What a register holds whenever it is read.
@@ -44,6 +48,7 @@ impl Fact {
         }
         self.passes |= other.passes;
         self.is_raced |= other.is_raced;
+        self.twins.extend(other.twins);
         self.dead.extend(other.dead);
         self.dead.sort_unstable();
         self.dead.dedup();
@@ -73,7 +78,7 @@ impl Analysis<'_> {
         match &edge.step {
             Step::Plain(command) => self.run(command, state, &mut fact),
             Step::Access(access) => self.access(access, state, &mut fact),
-            Step::Touch(address) => drop(self.approach(address, 1, false, state, &mut fact)),
+            Step::Touch(address) => drop(self.approach(address, Manner::TOUCH, state, &mut fact)),
             Step::Begin | Step::End => {}
             Step::Allocate(allocate) => {
                 let block = self.allocate(index, allocate, edge.position, loops, state)?;
@@ -87,8 +92,8 @@ impl Analysis<'_> {
                 fact.address.iter().for_each(|pointer| self.escape(state, pointer));
                 fact.passes = may_be_null || !blocks.is_empty();
             }
-            Step::SizeOf { pointer, result } => {
-                let blocks = self.blocks_at(pointer, Storage::Heap, state, &mut fact);
+            Step::SizeOf { pointer, storage, result } => {
+                let blocks = self.blocks_at(pointer, *storage, state, &mut fact);
                 let sizes = blocks.iter().map(|id| self.pools.blocks[id].sizes()).reduce(Words::join);
                 assign(state, *result, sizes.map(Value::number), &mut fact);
             }
@@ -120,6 +125,7 @@ impl Analysis<'_> {
             }
         }
         self.work += [&fact.address, &fact.value].into_iter().flatten().map(|value| value.weight() - 1).sum::<usize>();
+        fact.twins.extend(self.compared.drain(..));
         let passes = fact.passes;
         match &mut self.threads[self.thread].facts[index] {
             Some(known) => known.absorb(fact, &self.objects),
@@ -157,9 +163,9 @@ impl Analysis<'_> {
     }
 
     /// Notes where an access goes.
-    fn approach(&mut self, address: &Expr, size: u64, is_store: bool, state: &State, fact: &mut Fact) -> Reach {
+    fn approach(&mut self, address: &Expr, manner: Manner, state: &State, fact: &mut Fact) -> Reach {
         let address = self.eval(state, address);
-        let reach = Reach::new(&address, size, is_store, &self.objects);
+        let reach = Reach::new(&address, manner, &self.objects);
         // A block may turn out to be larger, so even one that is out of reach counts as read.
         reach.origins.iter().for_each(|&id| *self.readers(id) |= bit(self.thread));
         reach.places.iter().for_each(|&(id, _)| self.note_user(id));
@@ -169,7 +175,7 @@ impl Analysis<'_> {
     }
 
     fn access(&mut self, access: &Access, state: &mut State, fact: &mut Fact) {
-        let reach = self.approach(&access.address, access.size(), access.is_store(), state, fact);
+        let reach = self.approach(&access.address, Manner::of(access), state, fact);
         match &access.direction {
             &Direction::Load(reg) => {
                 let loaded = self.load(state, &reach, access.ty);

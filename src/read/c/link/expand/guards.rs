@@ -4,7 +4,7 @@
 use super::Expander;
 use crate::program::halt::Halt;
 use crate::program::{BinOp, Expr, FaultKind, Stop, Word};
-use crate::read::c::link::analysis::{Fact, Reach, Value, Words};
+use crate::read::c::link::analysis::{Fact, Manner, Reach, Value, Words};
 use crate::read::c::link::header;
 use crate::read::c::objects::{LARGEST_OBJECT, ObjectId, REGION, Role};
 use std::sync::Arc;
@@ -45,16 +45,10 @@ impl Expander<'_> {
     }
 
     /// Goes on where the address is valid. Returns it, and the addresses that it may then be.
-    pub(super) fn guard(
-        &mut self,
-        address: &Expr,
-        size: u64,
-        is_store: bool,
-        fact: &Fact,
-    ) -> Result<(Expr, Arc<[Word]>), Halt> {
-        let written = address;
+    pub(super) fn guard(&mut self, address: &Expr, manner: Manner, fact: &Fact) -> Result<(Expr, Arc<[Word]>), Halt> {
+        let (written, Manner { size, is_store, .. }) = (address, manner);
         let (mut address, value) = self.pointer(written, fact);
-        let reach = Reach::new(&value, size, is_store, self.objects);
+        let reach = Reach::new(&value, manner, self.objects);
         let places = self.list(&reach)?;
         for part in value.parts(self.objects) {
             part.origin.into_iter().for_each(|id| self.check_size(&address, size, id, part.words));

@@ -121,14 +121,15 @@ impl Expander<'_> {
         let is_listed = |word: Word| starts.contains(&word) || word == 0 && !may_be_null;
         if !value.parts(self.objects).all(|part| part.words.single().is_some_and(is_listed)) {
             self.require(one_of(pointer, starts.into()), |this| {
-                this.stop(Stop::fault(
-                    FaultKind::BadFree,
-                    "free of something that is not the start of an allocated block",
-                ));
+                let text = match storage {
+                    Storage::Mapping => "munmap of something that is not the start of a mapping",
+                    _ => "free of something that is not the start of an allocated block",
+                };
+                this.stop(Stop::fault(FaultKind::BadFree, text));
             });
         }
         // The lowering may end the life of a stack block both with its scope and with its function.
-        if storage == Storage::Heap {
+        if storage != Storage::Stack {
             self.check_life(pointer, &blocks, &fact.dead, FaultKind::BadFree);
         }
         blocks
@@ -136,7 +137,7 @@ impl Expander<'_> {
 
     pub(super) fn free(&mut self, pointer: &Expr, storage: Storage, fact: &Fact, label: Label) {
         let (pointer, value) = self.pointer(pointer, fact);
-        let why = label.text().unwrap_or(if storage == Storage::Heap { "free" } else { "end of block" });
+        let why = label.text().unwrap_or(if storage == Storage::Stack { "end of block" } else { "free" });
         let is_pointer = if value.contains(0) { pointer.clone() } else { Expr::Const(1) };
         self.when(is_pointer, |this| {
             let blocks = this.check_block(&pointer, &value, storage, fact, false);
@@ -170,9 +171,9 @@ impl Expander<'_> {
         Expr::Reg(reg)
     }
 
-    pub(super) fn size_of(&mut self, pointer: &Expr, result: RegId, fact: &Fact) {
+    pub(super) fn size_of(&mut self, pointer: &Expr, storage: Storage, result: RegId, fact: &Fact) {
         let (pointer, value) = self.pointer(pointer, fact);
-        let blocks = self.check_block(&pointer, &value, Storage::Heap, fact, true);
+        let blocks = self.check_block(&pointer, &value, storage, fact, true);
         if let Some(size) = fact.value.as_ref().and_then(Value::single) {
             return self.hidden(constant(result, size));
         }

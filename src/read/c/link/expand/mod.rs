@@ -4,13 +4,14 @@
 //! only if no other thread can be storing there, so every race that the program has is kept.
 
 mod guards;
+mod heirs;
 mod lifetimes;
 mod pools;
 
 pub use pools::keep_visible_blocks;
 
 use super::Setting;
-use super::analysis::{Fact, Findings, Reading, Value, Words};
+use super::analysis::{Fact, Findings, Manner, Reading, Twins, Value, Words};
 use crate::program::halt::Halt;
 use crate::program::{Command, Expr, FaultKind, IntType, Label, Position, RegId, StateId, Stop, Word};
 use crate::read::c::draft::{Access, Direction, Draft, Edge, Pen, Step};
@@ -50,6 +51,10 @@ struct Expander<'a> {
     here: StateId,
     position: Position,
     vouched: Vouched,
+    /// Those that the current step may compare.
+    twins: Vec<Twins>,
+    /// By two threads: whether the later is the heir of the earlier.
+    guesses: BTreeMap<[ObjectId; 2], RegId>,
 }
 
 #[derive(Default)]
@@ -67,7 +72,7 @@ pub fn threads(findings: &mut Findings, setting: Setting<'_>) -> Result<Vec<Expa
     let expand = |(thread, draft): (usize, Option<Draft>)| {
         let mut draft = draft.unwrap_or_else(|| Draft { nodes: vec![Default::default()], ..Draft::default() });
         draft.name = findings.objects[findings.threads[thread].control].name.clone();
-        let edges = std::mem::take(&mut draft.edges);
+        let mut edges = std::mem::take(&mut draft.edges);
         let out = Expanded { thread, draft, moves: BTreeMap::new(), wipes: BTreeMap::new(), shown: Vec::new() };
         let (objects, here, position) = (&findings.objects, StateId(0), Position::default());
         Expander {
@@ -80,15 +85,18 @@ pub fn threads(findings: &mut Findings, setting: Setting<'_>) -> Result<Vec<Expa
             here,
             position,
             vouched: Vouched::default(),
+            twins: Vec::new(),
+            guesses: BTreeMap::new(),
         }
-        .all(&edges)
+        .all(&mut edges)
     };
     drafts.into_iter().enumerate().map(expand).collect()
 }
 
 impl Expander<'_> {
-    fn all(mut self, edges: &[Edge]) -> Result<Expanded, Halt> {
+    fn all(mut self, edges: &mut [Edge]) -> Result<Expanded, Halt> {
         let facts = &self.findings.threads[self.out.thread].facts;
+        self.guess_heirs(edges, facts);
         let (mut entries, mut vouched) =
             (vec![0; self.out.draft.nodes.len()], vec![Vouched::default(); self.out.draft.nodes.len()]);
         entries[0] = 1;
@@ -99,6 +107,7 @@ impl Expander<'_> {
             self.setting.stop.poll()?;
             let Some(fact) = fact else { continue };
             (self.here, self.position) = (edge.from, edge.position);
+            self.twins = fact.twins.iter().copied().collect();
             if let Step::Plain(command) = &edge.step {
                 if let Some(command) = self.plain(command, fact) {
                     self.out.draft.edges.push(Edge { step: Step::Plain(command), ..edge.clone() });
@@ -130,10 +139,10 @@ impl Expander<'_> {
         let label = edge.label.clone();
         match &edge.step {
             Step::Access(access) => self.access(access, fact, label)?,
-            Step::Touch(address) => drop(self.guard(address, 1, false, fact)?),
+            Step::Touch(address) => drop(self.guard(address, Manner::TOUCH, fact)?),
             Step::Allocate(allocate) => self.allocate(index, allocate, fact, label),
             Step::Free { pointer, storage } => self.free(pointer, *storage, fact, label),
-            Step::SizeOf { pointer, result } => self.size_of(pointer, *result, fact),
+            Step::SizeOf { pointer, storage, result } => self.size_of(pointer, *storage, *result, fact),
             &Step::Enter(id) => self.enter(id, fact),
             &Step::Leave(id, why) => self.leave(id, why),
             Step::Spawn(spawn) => self.spawn(index, spawn, label),
@@ -144,7 +153,7 @@ impl Expander<'_> {
     }
 
     fn access(&mut self, access: &Access, fact: &Fact, label: Label) -> Result<(), Halt> {
-        let (address, places) = self.guard(&access.address, access.size(), access.is_store(), fact)?;
+        let (address, places) = self.guard(&access.address, Manner::of(access), fact)?;
         let Some(value) = fact.value.clone().filter(|_| !places.is_empty()) else {
             self.unforeseen();
             return Ok(());
@@ -159,7 +168,7 @@ impl Expander<'_> {
             (load, _) => load.clone(),
         };
         self.vouched.let_others_run();
-        self.put(Access { address, ty: access.ty, direction }, Move { places, value }, label);
+        self.put(Access { address, direction, ..*access }, Move { places, value }, label);
         Ok(())
     }
 
@@ -197,7 +206,9 @@ impl Expander<'_> {
 
     fn folded(&self, expr: &Expr) -> Expr {
         let readings = &self.findings.threads[self.out.thread].readings;
-        expr.substitute(&|reg| match readings.get(reg.index()) {
+        // First, or the twins would be folded apart.
+        let with_heirs = (!self.twins.is_empty()).then(|| self.with_heirs(expr));
+        with_heirs.as_ref().unwrap_or(expr).substitute(&|reg| match readings.get(reg.index()) {
             Some(&Reading::Always(word)) => Some(Expr::Const(word)),
             _ => None,
         })
@@ -301,7 +312,7 @@ impl Expander<'_> {
             _ => self.named(guards::plus(guards::region(pointer), word)),
         };
         self.put(
-            Access { address, ty: IntType::WORD, direction },
+            Access { address, ty: IntType::WORD, direction, is_packed: false },
             Move { places, value: Value::number(Words::ALL) },
             label,
         );

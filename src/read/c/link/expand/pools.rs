@@ -7,7 +7,8 @@ use crate::program::{BinOp, Block, Command, Expr, Label, Pool, RegId, Stop, Thre
 use crate::read::c::draft::{Allocate, Direction, Spawn, Step};
 use crate::read::c::link::analysis::{Fact, GRAIN, Site, Value, size_class};
 use crate::read::c::link::header;
-use crate::read::c::objects::{ObjectId, Objects, REGION};
+use crate::read::c::objects::{ObjectId, Objects, pointers_into};
+use std::ops::Range;
 
 /// [`size_class`] at run time.
 fn class(size: Expr) -> Expr {
@@ -86,6 +87,14 @@ impl<'a> Expander<'a> {
             self.wipe(id, allocate.zeroed);
             self.end_at(after);
         }
+        for &id in &site.growable {
+            self.here = start;
+            let is_old = Expr::binary(BinOp::Eq, self.folded(&allocate.grows), Expr::Const(self.objects.address(id)));
+            self.require(is_old, |this| this.end_at(fresh));
+            self.set_size(id, &size);
+            self.hidden(constant(allocate.result, self.objects.address(id)));
+            self.end_at(after);
+        }
         self.here = fresh;
         self.in_turn(site, self.exhausted(site), |this, id| this.hand_out(id, allocate, &size, &label));
         self.end_at(after);
@@ -95,11 +104,15 @@ impl<'a> Expander<'a> {
 
     fn hand_out(&mut self, id: ObjectId, allocate: &Allocate, size: &Expr, label: &Label) {
         self.give_life(id, &allocate.called);
+        self.set_size(id, size);
+        let label = if self.mortals.contains(&id) { Label::Hidden } else { label.clone() };
+        self.emit(Step::Plain(constant(allocate.result, self.objects.address(id))), label);
+    }
+
+    fn set_size(&mut self, id: ObjectId, size: &Expr) {
         if self.findings.pools.blocks[&id].sizes().single().is_none() {
             self.store_header(id, header::SIZE, size.clone(), Label::Hidden);
         }
-        let label = if self.mortals.contains(&id) { Label::Hidden } else { label.clone() };
-        self.emit(Step::Plain(constant(allocate.result, self.objects.address(id))), label);
     }
 
     /// A spare block stands in for a fresh one only if it has the size that is asked for. The thread
@@ -107,11 +120,9 @@ impl<'a> Expander<'a> {
     fn exhausted(&self, site: &Site) -> Stop {
         let what = "memory allocated over and over".to_owned();
         let spare: Vec<Word> = (0..self.findings.threads.len()).map(mark).collect();
-        let block = |&id: &ObjectId| Block {
-            start: id.region() + REGION / 4,
-            end: id.region() + REGION - 1,
-            life: id.region() + header::LIFE,
-            spare: spare.clone(),
+        let block = |&id: &ObjectId| {
+            let Range { start, end } = pointers_into(id.region());
+            Block { start, end: end - 1, life: id.region() + header::LIFE, spare: spare.clone() }
         };
         let is_like_fresh = |id: &&ObjectId| {
             let sizes = self.findings.pools.blocks[id].sizes();

@@ -14,7 +14,7 @@ fn open<'s>(step: &'s mut Step, visit: &mut impl FnMut(&mut Expr)) -> Option<&'s
     let (read, set): ([Option<&mut Expr>; 2], _) = match step {
         Step::Plain(Command::Assign { reg, value: expr })
         | Step::Access(Access { address: expr, direction: Direction::Load(reg), .. })
-        | Step::SizeOf { pointer: expr, result: reg }
+        | Step::SizeOf { pointer: expr, result: reg, .. }
         | Step::Spawn(Spawn { argument: expr, result: reg, .. }) => ([Some(expr), None], Some(reg)),
         Step::Plain(Command::Assume(expr))
         | Step::Touch(expr)
@@ -25,7 +25,10 @@ fn open<'s>(step: &'s mut Step, visit: &mut impl FnMut(&mut Expr)) -> Option<&'s
         Step::Access(Access { address, direction: Direction::Store(value), .. }) => {
             ([Some(address), Some(value)], None)
         }
-        Step::Allocate(Allocate { size, align, result, .. }) => ([Some(size), Some(align)], Some(result)),
+        Step::Allocate(Allocate { size, align, grows, result, .. }) => {
+            visit(grows);
+            ([Some(size), Some(align)], Some(result))
+        }
         Step::Plain(Command::Havoc { reg, .. }) | Step::Argument(reg) => ([None, None], Some(reg)),
         Step::Plain(_) | Step::Begin | Step::End | Step::Enter(_) | Step::Leave(..) => ([None, None], None),
     };
