@@ -48,8 +48,12 @@ fn a_literal_keeps_the_bytes_that_it_was_saved_with() {
         assert(sizeof \"a\u{a0}b\" == 5 && sizeof L\"\u{200d}\" == 8 && sizeof \"a b\" == 4);\n}\n";
     scratch.write("narrow.c", source);
     scratch.write("wide.c", source.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
-    scratch.write("pasted.c", "#include <assert.h>\nint\u{a0}main(void) { assert(sizeof \"a\u{a0}b\" == 4); }\n");
-    for name in ["narrow.c", "wide.c", "pasted.c"] {
+    scratch.write(
+        "raw.cpp",
+        b"#include <cassert>\n#if 0\ncaf\xe9\n#endif\n#define TEXT(x) #x\nint\xa0main() { asm(\"rep;\xc2\xa0nop\");\n\
+          assert(sizeof R\"(\xe9)\" == 2 && sizeof TEXT(\"\xe9\") == 4 && \"\x0c\"[0] == 12); }\n",
+    );
+    for name in ["narrow.c", "wide.c", "raw.cpp"] {
         assert_eq!(scratch.run(["--json", name]).json()["verdict"], "unreachable", "{name}");
     }
 }

@@ -1,6 +1,6 @@
 //! From bytes to clean text, so that no front end needs to know how a file was saved.
 
-use super::Text;
+use super::{Text, stray};
 use crate::program::error::Diagnostic;
 use crate::program::limits::Limits;
 use std::fs::File;
@@ -40,8 +40,8 @@ pub fn decode(name: String, path: Option<PathBuf>, bytes: &[u8], limits: &Limits
     match wide.map_or_else(|| decode_narrow(bytes), |encoding| encoding.decode(bytes)) {
         Ok(decoded) => {
             let content = tidy(&decoded);
-            let kept = || if wide.is_some() { plain_lines(&decoded) } else { plain_lines(&with_escapes(bytes)) };
-            let verbatim = (!decoded.is_ascii()).then(kept).filter(|verbatim| *verbatim != content);
+            let verbatim = plain_lines(&if wide.is_some() { decoded } else { stray::keep(bytes) });
+            let verbatim = Some(verbatim).filter(|verbatim| *verbatim != content);
             Ok(Text { name, path, content: content.into(), verbatim })
         }
         Err(Undecodable { before, cause }) => {
@@ -125,15 +125,6 @@ fn decode_narrow(bytes: &[u8]) -> Result<String, Undecodable> {
         after_legacy_byte = chunk.invalid().last().is_some_and(|&byte| byte != 0xA0);
     }
     Ok(text)
-}
-
-fn with_escapes(bytes: &[u8]) -> String {
-    let mut text = String::with_capacity(bytes.len());
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        text.extend(chunk.invalid().iter().map(|byte| format!("\\{byte:o}")));
-    }
-    text
 }
 
 fn windows_1252(byte: u8) -> char {

@@ -6,6 +6,7 @@ mod decode;
 mod list;
 mod litmus;
 mod recognise;
+mod stray;
 mod x86;
 
 pub use decode::{decode, read};
@@ -24,7 +25,7 @@ pub struct Text {
     pub path: Option<PathBuf>,
     /// With `\n` line ends, a last newline, no byte-order mark and no unusual spaces.
     pub content: Arc<str>,
-    /// Where that is not the same: with every character kept, and a byte that is not UTF-8 as an escape of C.
+    /// Where that is not the same: with every character kept, and the [`stray`] bytes.
     pub verbatim: Option<String>,
 }
 

@@ -14,7 +14,7 @@ use crate::program::error::Diagnostic;
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::limits::Limits;
 use crate::read::c::library::HEADERS;
-use crate::read::{self, Text};
+use crate::read::{self, Text, stray};
 use crate::request::{Format, ReadOptions};
 use serde_json::json;
 use std::borrow::Cow;
@@ -186,7 +186,7 @@ impl Job {
     fn run_preprocessed(&self, mode: &[&str], text: &str, stop: &StopFlag) -> Result<Output, Halt> {
         let scratch = tempfile::tempdir().map_err(|cause| self.cannot_run(cause))?;
         let file = scratch.path().join("preprocessed");
-        fs::write(&file, text).map_err(|cause| self.cannot_run(cause))?;
+        fs::write(&file, stray::bytes(text)).map_err(|cause| self.cannot_run(cause))?;
         let language = if self.format == Format::Cpp { "c++-cpp-output" } else { "cpp-output" };
         let mut command = self.clang.command();
         command.args(&self.flags).args(mode).args(["-o", "-", "-x", language]).arg(file);
@@ -245,7 +245,7 @@ impl Job {
         if self.stored().is_none() {
             path = scratch.join("alone/source");
             fs::create_dir(scratch.join("alone"))?;
-            fs::write(&path, format!("#line 1 \"{}\"\n{source}", escaped(&self.name)))?;
+            fs::write(&path, stray::bytes(&format!("#line 1 \"{}\"\n{source}", escaped(&self.name))))?;
             command.arg("-iquote").arg(Path::new(".").join(self.folder()));
         } else if is_misread(&path, &source) {
             replaced.push((source, vec![&path]));
@@ -298,7 +298,7 @@ fn overlay(scratch: &Path, replaced: &[(Cow<str>, Vec<&PathBuf>)]) -> io::Result
     let mut roots = Vec::new();
     for (index, (text, paths)) in replaced.iter().enumerate() {
         let copy = scratch.join(index.to_string());
-        fs::write(&copy, &**text)?;
+        fs::write(&copy, stray::bytes(text))?;
         for path in paths {
             let name = std::path::absolute(path)?;
             roots.push(

@@ -4,6 +4,7 @@
 use super::lexer::{Kind, Lexer, Token};
 use crate::read::Text;
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Each literal of a file as decoded and as written, in order. It is empty if all are the same.
@@ -11,31 +12,28 @@ use std::sync::Arc;
 pub struct Literals(Arc<[[String; 2]]>);
 
 /// With those of macros. The name of an included file is no literal.
-fn tokens(text: &str) -> impl Iterator<Item = Token> {
-    Lexer::new(text).flat_map(|token| match token.kind {
-        Kind::Directive => {
-            let inside: Vec<Token> = Lexer::inside(text, &token).collect();
-            let is_include = inside.first().is_some_and(|name| text[name.bytes.clone()].starts_with("include"));
-            if is_include { Vec::new() } else { inside }
-        }
+fn literals(text: &str) -> impl Iterator<Item = Range<usize>> {
+    let tokens = Lexer::new(text).flat_map(|token| match token.kind {
+        Kind::Directive if text[token.bytes.start + 1..].trim_start().starts_with("include") => Vec::new(),
+        Kind::Directive => Lexer::inside(text, &token).collect(),
         _ => vec![token],
-    })
+    });
+    // A prefix such as `L` may be joined to an odd space before it.
+    let quoted = |Token { kind, bytes, .. }| {
+        let quote = text[bytes.clone()].find(['"', '\'']).filter(|_| kind == Kind::Quoted)?;
+        Some(bytes.start + quote..bytes.end)
+    };
+    tokens.filter_map(quoted)
 }
 
 impl Literals {
-    /// Where the code itself needs decoding, an editor has put in the odd characters, in literals too.
     pub fn of(text: &Text) -> Literals {
         let Some(verbatim) = &text.verbatim else { return Literals::default() };
-        let mut pairs = Vec::new();
-        for (ours, theirs) in tokens(&text.content).zip(tokens(verbatim)) {
-            let pair = [&text.content[ours.bytes], &verbatim[theirs.bytes]];
-            match (ours.kind, theirs.kind) {
-                (Kind::Quoted, Kind::Quoted) => pairs.push(pair.map(String::from)),
-                _ if pair[0] == pair[1] => {}
-                _ => return Literals::default(),
-            }
-        }
-        Literals(if pairs.iter().all(|pair| pair[0] == pair[1]) { Arc::default() } else { pairs.into() })
+        let [decoded, written] =
+            [&*text.content, verbatim].map(|text| literals(text).map(|bytes| &text[bytes]).collect::<Vec<_>>());
+        let is_needed = decoded.len() == written.len() && decoded != written;
+        let pairs = decoded.into_iter().zip(written).filter(|_| is_needed);
+        Literals(pairs.map(|(decoded, written)| [decoded.to_owned(), written.to_owned()]).collect())
     }
 
     /// `text` is the decoded file, to which code may have been added.
@@ -44,7 +42,7 @@ impl Literals {
             return text.into();
         }
         let (mut restored, mut copied, mut ahead) = (String::new(), 0, &self.0[..]);
-        for Token { bytes, .. } in tokens(text).filter(|token| token.kind == Kind::Quoted) {
+        for bytes in literals(text) {
             if let Some(index) = ahead.iter().position(|pair| pair[0] == text[bytes.clone()]) {
                 restored.extend([&text[copied..bytes.start], &ahead[index][1]]);
                 (copied, ahead) = (bytes.end, &ahead[index + 1..]);

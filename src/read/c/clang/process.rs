@@ -2,6 +2,7 @@
 
 use crate::program::halt::{Halt, StopFlag};
 use crate::program::limits::Limits;
+use crate::read::stray;
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -68,10 +69,9 @@ fn collect(child: &mut Child, limits: &Limits, stop: &StopFlag) -> io::Result<Ou
         }
         read[1].truncate(MESSAGES);
     }
-    let text =
-        |bytes| String::from_utf8(bytes).unwrap_or_else(|it| String::from_utf8_lossy(it.as_bytes()).into_owned());
-    let [text, messages] = read.map(text);
-    Ok(Output { status, text, messages })
+    let [text, messages] = read;
+    let text = String::from_utf8(text).unwrap_or_else(|it| stray::keep(it.as_bytes()));
+    Ok(Output { status, text, messages: String::from_utf8_lossy(&messages).into_owned() })
 }
 
 /// Waits a little for the pipes, and says which can be read.
