@@ -25,7 +25,7 @@ pub enum Decision {
 pub struct Bounded {
     pub hits: Vec<HitBound>,
     /// A computation that the explicit search found past the bound.
-    pub beyond: Option<Found>,
+    pub beyond: Option<Box<Found>>,
     /// Why that search found nothing.
     pub unproved: Option<String>,
 }
@@ -119,7 +119,7 @@ fn combine(job: &Job, endings: Vec<Ending>) -> Result<Decision, Halt> {
                 return Ok(Decision::Proved(proof));
             }
             Ending::Bounded(hits) => bounded.hits = hits,
-            Ending::Beyond(found) => bounded.beyond = Some(found),
+            Ending::Beyond(found) => bounded.beyond = Some(Box::new(found)),
             Ending::Inconclusive(reason) => bounded.unproved = Some(reason),
         }
     }

@@ -85,8 +85,8 @@ pub fn shared<'a>(execution: &'a Execution, graph: &Graph) -> (Vec<Line<'a>>, us
 fn with_locked_instructions<'a>(execution: &Execution, lines: Vec<Line<'a>>) -> Vec<Line<'a>> {
     let mut folded: Vec<Line> = Vec::new();
     for line in lines {
-        let opening =
-            folded.iter().rposition(|open| open.step.kind == Kind::Lock).filter(|_| line.step.kind == Kind::Unlock);
+        let last_lock = || folded.iter().rposition(|open| open.step.kind == Kind::Lock);
+        let opening = (line.step.kind == Kind::Unlock).then(last_lock).flatten();
         let inside = opening.map_or(&[][..], |opening| &folded[opening + 1..]);
         let accesses: Vec<&Line> = inside.iter().filter(|inner| inner.step.kind != Kind::Assign).collect();
         let text = match accesses[..] {

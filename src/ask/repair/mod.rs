@@ -109,7 +109,7 @@ fn unfixable(job: &Job) -> Result<Answer, Halt> {
 fn counterexample(job: &Job, decision: Decision) -> Result<Found, Decision> {
     match decision {
         Decision::Found(found) => Ok(found),
-        Decision::Bounded(decide::Bounded { beyond: Some(found), .. }) => Ok(decide::adopt(job, found)),
+        Decision::Bounded(decide::Bounded { beyond: Some(found), .. }) => Ok(decide::adopt(job, *found)),
         safe => Err(safe),
     }
 }
