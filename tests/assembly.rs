@@ -178,6 +178,7 @@ fn constraints_and_modifiers_place_operands_as_a_compiler_does() {
         (r#""movl %%ecx,%%r8d; leal 1(%%r8),%%eax" : "=a"(r) : "c"(n) : "r8""#, "r == 3"),
         (r#""sbbl %0,%0; xorl %1,%1" : "=r"(r), "=r"(n)"#, "(r == 0 || r == -1) && n == 0"),
         (r#""" : "+r,m"(l), "+x,x"(n)"#, "l == 3 && n == 2"),
+        (r#"".pushsection .locks,\"a\"; .long 1f - .; .popsection; 1: lock; incl %0" : "+m"(g)"#, "g == 6"),
         (r#""prefetchw (%0); .byte 0xf3,0x90; .p2align 4" : : "r"(0L)"#, "r == 1"),
     ] {
         let run = |condition: &str| in_main(&format!("__asm__ volatile({statement}); assert({condition})"));
@@ -229,6 +230,7 @@ fn what_cannot_be_modelled_is_refused_by_name_where_it_is_reached() {
         (r#""lock; addl $1,(%%rsp)" :"#, "stack pointer"),
         (r#""lock; movl $1,%0" : "=m"(g)"#, "`LOCK` needs"),
         (r#""jmp elsewhere""#, "`elsewhere` is not in this statement"),
+        (r#""jmp 1f; .section .text.cold; 1: ud2; .previous; 1:""#, "is not in this statement"),
         (r#"".byte 0x0f,0x01,0xd5""#, "not decoded"),
         (r#""syscall""#, "`syscall` is not supported"),
     ] {

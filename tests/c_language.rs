@@ -106,6 +106,8 @@ fn a_division_fails_where_x86_traps() {
         ("__int128", "7 / n", "0", "error: division by zero"),
         ("int", "INT32_MIN % n", "-1", "error: division of the least integer by -1"),
         ("long", "INT64_MIN / n", "-1", "error: division of the least integer by -1"),
+        ("_BitInt(16)", "(_BitInt(16))-32768 / n", "-1", "error: division of the least integer by -1"),
+        ("short", "(short)-32768 / n", "-1", "proved"),
         ("long", "INT32_MIN / n", "-1", "proved"),
         ("unsigned", "0x80000000 / n", "-1", "proved"),
     ];

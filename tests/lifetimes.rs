@@ -46,27 +46,57 @@ fn realloc_may_let_a_block_grow_where_it_is() {
 }
 
 #[test]
-fn a_thread_may_have_the_identity_of_one_that_was_joined_before_it_started() {
-    for identity in ["pthread_self()", "(uintptr_t)&own.second"] {
-        let text = format!(
-            "_Thread_local struct {{ int first, second; }} own; uintptr_t last; int threads;
-             void *run(void *p) {{ if (last != {identity}) threads++; last = {identity}; return 0; }}
-             void *late(void *p) {{ pthread_join(*(pthread_t *)p, 0); return run(0); }}
-             int main(void) {{ pthread_t a, b; pthread_create(&a, 0, run, 0);
-               OR((pthread_join(a, 0), pthread_create(&b, 0, run, 0)), pthread_create(&b, 0, late, &a));
-               pthread_join(b, 0); assert(threads == 2); }}"
-        );
-        holds_unless_broken(&either(&text), "assertion: assertion threads == 2");
+fn a_block_that_is_resized_in_place_is_reused_and_resized_like_any_other() {
+    for body in [
+        "char *q = realloc(realloc(p, 100), 1000); assert(OR(q, malloc(1000)) != p);",
+        "free(realloc(p, 100)); assert(malloc(OR(100, 200)) != p);",
+        "char *q = realloc(p, 64); if (OR(q != p, 1)) memset(q + 8, 0, 56); assert(q != p || q[40] == 0);",
+    ] {
+        holds_unless_broken(&either(&format!("int main(void) {{ char *p = calloc(2, 4); {body} }}")), "assertion");
+    }
+}
+
+/// `a` runs and ends, and then `b` runs. `threads` counts the identities that they see.
+fn in_turn(identity: &str, start: &str) -> String {
+    either(&format!(
+        "_Thread_local int own[2]; uintptr_t last; _Atomic int threads; pthread_t a, b;
+         void *run(void *p) {{ int local; if (last != {identity}) threads++; last = {identity}; return p; }}
+         void *late(void *p) {{ pthread_join(a, 0); return run(p); }}
+         int main(void) {{ pthread_create(&a, 0, run, 0);
+           OR({start}; pthread_create(&b, 0, run, 0), pthread_create(&b, 0, late, 0));
+           pthread_join(b, 0); assert(threads == 2); }}"
+    ))
+}
+
+#[test]
+fn a_thread_may_get_the_handle_of_one_that_is_gone() {
+    for (identity, start) in [
+        ("pthread_self()", "pthread_join(a, 0)"),
+        ("(unsigned)(pthread_self() >> 4)", "pthread_join(a, 0)"),
+        ("pthread_self()", "pthread_detach(a); while (!last);"),
+    ] {
+        holds_unless_broken(&in_turn(identity, start), "assertion: assertion threads == 2");
     }
 }
 
 #[test]
-fn whether_a_thread_inherits_an_identity_is_decided_once() {
-    let text = "pthread_t last; void *run(void *p) { int first = pthread_equal(last, pthread_self());
-          if (last == pthread_self()) assert(first); else assert(!first); last = pthread_self(); return 0; }
-        int main(void) { pthread_t t; for (int i = 0; i < 3; i++) pthread_create(&t, 0, run, 0), pthread_join(t, 0);
-          assert(last != pthread_self()); }";
+fn two_threads_that_are_alive_never_have_one_handle() {
+    let text = "void *run(void *p) { return (void *)pthread_self(); }
+        int main(void) { for (int i = 0; i < 2; i++) { pthread_t a, b; void *seen;
+          pthread_create(&a, 0, run, 0); pthread_create(&b, 0, run, 0); assert(a != b && a != pthread_self());
+          pthread_join(a, &seen); assert(seen == (void *)a); pthread_join(b, &seen); assert(seen == (void *)b); } }";
     assert_eq!([&[][..], &["--hangs"]].map(|flags| verdict(text, flags)), ["proved"; 2]);
+}
+
+#[test]
+fn an_outcome_that_depends_on_an_inherited_stack_is_refused() {
+    for identity in ["(uintptr_t)&local", "(uintptr_t)&own[threads > 5]"] {
+        let text = in_turn(identity, "pthread_join(a, 0)");
+        assert!(verdict(&text, &["-DBROKEN"]).contains("may be equal since one thread starts after"), "{identity}");
+        assert_eq!(verdict(&text, &[]), "proved");
+    }
+    let handles = in_turn("1", "pthread_join(a, 0)").replace("threads == 2", "a != b");
+    assert!(verdict(&handles, &["-DBROKEN"]).contains("the addresses of `run` and `run#2`"));
 }
 
 #[test]

@@ -123,3 +123,48 @@ fn memory_is_split_only_as_the_accesses_need() {
         "{on_union:?}"
     );
 }
+
+#[test]
+fn a_locked_instruction_writes_even_if_it_changes_nothing() {
+    for locked in [
+        "__sync_bool_compare_and_swap((int *)&it, 7, 8)",
+        "__atomic_load_n(&it, __ATOMIC_RELAXED)",
+        r#"int a = 7; asm volatile("lock cmpxchgl %2, %1" : "+a"(a), "+m"(*(int *)&it) : "r"(8))"#,
+    ] {
+        let text = format!("OR(const, ) __int128 it = 1; int main(void) {{ {locked}; assert(it == 1); }}");
+        holds_unless_broken(&program(&text), "bad-pointer: write to it, which is read-only");
+    }
+}
+
+#[test]
+fn a_move_that_takes_alignment_for_granted_fails_without_it() {
+    for ty in ["int it __attribute__((vector_size(16)))", "struct __attribute__((aligned(16))) { long a, b; } it"] {
+        let text = format!(
+            "typedef {ty}; _Alignas(16) char bytes[32] = {{[20] = 1}};
+             int main(void) {{ it zero = {{0}}; *(it *)(bytes + OR(8, 16)) = zero; assert(!bytes[20]); }}"
+        );
+        holds_unless_broken(&program(&text), "bad-pointer");
+    }
+}
+
+#[test]
+fn an_atomic_operation_is_a_fence_only_where_clang_emits_a_locked_instruction() {
+    let text = |operation: &str| {
+        program(&format!(
+            "volatile int x, y, a, b; int z; volatile __int128 wide;
+             void left(void) {{ x = 1; {operation}; a = y; }} void right(void) {{ y = 1; {operation}; b = x; }}
+             int main(void) {{ both(left, right); assert(a || b); }}"
+        ))
+    };
+    let failure = "assertion: assertion a || b";
+    for (operation, flag, expected) in [
+        ("__atomic_fetch_or(&z, 0, __ATOMIC_ACQ_REL)", "-O2", failure),
+        ("__atomic_fetch_or(&z, 0, __ATOMIC_SEQ_CST)", "-O2", "proved"),
+        ("__atomic_fetch_or(&z, 1, __ATOMIC_RELAXED)", "-O2", "proved"),
+        ("__atomic_load_n(&wide, __ATOMIC_SEQ_CST)", "--cflag=-mavx", failure),
+        ("__atomic_load_n(&wide, __ATOMIC_SEQ_CST)", "--cflag=-mno-avx", "proved"),
+    ] {
+        assert_eq!(verdict(&text(operation), &[flag]), expected, "{operation} {flag}");
+    }
+    assert!(verdict(&text("__atomic_store_n(&wide, 1, __ATOMIC_RELEASE)"), &["--cflag=-mavx"]).contains("with AVX"));
+}

@@ -38,6 +38,8 @@ int main(void) {
   assert(!pthread_getspecific(owned));
   pthread_join(thread, NULL);
   assert(rounds == 4);
+  pthread_key_t later;
+  if (CASE == 5) pthread_key_create(&later, NULL), pthread_getspecific(deleted); // 5 => misuse: has been deleted
   if (CASE == 3) exit(0); // 3 => assertion: order++
   if (CASE == 4) assert(*block == 0); // 4 => use-after-free
 }

@@ -26,6 +26,7 @@ int main(void) {
   assert(atoi(" -12x") == -12 && strtol("0x1fz", &end, 0) == 31 && *end == 'z' && strtoul("-1", 0, 8) == ULONG_MAX);
   assert(strtol("9223372036854775808", 0, 10) == LONG_MAX && errno == ERANGE && labs(low - high) == 255);
   struct pair pairs[] = {{3, 0}, {1, 1}, {3, 2}, {2, 3}}, two = {2}, four = {4};
+  assert(div(-7, 2).quot == -3 && ldiv(-7, 2).rem == -1 && lldiv(1LL << 40, 3).rem == 1);
   qsort(pairs, 4, sizeof *pairs, by_key);
   assert(pairs[0].order == 1 && pairs[1].order == 3 && pairs[2].order == 0 && pairs[3].order == 2);
   assert(bsearch(&two, pairs, 4, sizeof two, by_key) == pairs + 1 && !bsearch(&four, pairs, 4, sizeof two, by_key));

@@ -74,6 +74,8 @@ pub struct Access {
     pub direction: Direction,
     /// Whether C allows it at any address, as for a packed member or `memcpy`.
     pub is_packed: bool,
+    /// Whether it is part of a locked instruction, which writes even if it changes nothing.
+    pub is_locked: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -115,6 +117,8 @@ pub struct Spawn {
     /// The thread's name, before `#2` is added.
     pub name: Arc<str>,
     pub argument: Expr,
+    /// Whether the library lets it have the handle of a thread that is gone.
+    pub may_inherit: bool,
     pub result: RegId,
     pub key: Key,
 }

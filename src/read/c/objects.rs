@@ -99,19 +99,19 @@ impl Object {
     }
 }
 
-/// The place of an object of which each thread has one.
+/// The place of a local, a thread-local or a control block on its thread's stack.
 #[derive(Clone, Copy)]
 pub struct Seat {
     /// The thread's control block.
     pub control: ObjectId,
-    /// Tells the thread-locals apart. `None` for the control block itself.
-    pub variable: Option<usize>,
+    /// The same in each thread.
+    pub variable: u64,
 }
 
 #[derive(Default)]
 pub struct Objects {
     objects: Vec<Object>,
-    pub thread_locals: FxHashMap<ObjectId, Seat>,
+    pub seats: FxHashMap<ObjectId, Seat>,
     namesakes: FxHashMap<String, usize>,
 }
 
@@ -154,13 +154,6 @@ impl Objects {
 
     pub fn address(&self, id: ObjectId) -> Word {
         id.region() + REGION / 2 + self[id].align as Word
-    }
-
-    pub fn seat(&self, id: ObjectId) -> Option<Seat> {
-        match self[id].role {
-            Role::Thread => Some(Seat { control: id, variable: None }),
-            _ => self.thread_locals.get(&id).copied(),
-        }
     }
 
     /// The object in whose region an address lies.

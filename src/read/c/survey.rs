@@ -218,7 +218,7 @@ impl Survey {
                 }
                 None => String::new(),
             };
-            warnings.push(format!("`main` leads to no assertion or error label, so only a bad pointer can fail{hint}"));
+            warnings.push(format!("`main` leads to no assertion or error label, so only a bad pointer or another invalid operation can fail{hint}"));
         }
         let whole_file = warnings.into_iter().map(|warning| Diagnostic::new(&file.name, warning));
         let is_openmp = |token: &Token| {

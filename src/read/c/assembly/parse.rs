@@ -22,6 +22,8 @@ struct Reader<'a> {
     /// Prefixes that wait for their instruction.
     lock: bool,
     repeat: bool,
+    /// How many other sections are open. What is put there, such as a kernel's table of its locks, is not run.
+    elsewhere: usize,
 }
 
 /// Instructions that old assemblers lacked, and so are written as bytes.
@@ -38,9 +40,19 @@ const ENCODED: [(&[Word], &str); 9] = [
 ];
 
 pub fn listing(text: &str, symbols: Symbols) -> Result<Listing, String> {
-    let mut reader =
-        Reader { symbols, listing: Listing::default(), numeric: BTreeMap::new(), lock: false, repeat: false };
-    without_comments(text).split(['\n', ';']).try_for_each(|statement| reader.statement(statement))?;
+    let mut reader = Reader {
+        symbols,
+        listing: Listing::default(),
+        numeric: BTreeMap::new(),
+        lock: false,
+        repeat: false,
+        elsewhere: 0,
+    };
+    let text = without_comments(text).replace(|next: char| next.is_whitespace() && next != '\n', " ");
+    text.split(['\n', ';']).try_for_each(|statement| reader.statement(statement))?;
+    if reader.elsewhere > 0 {
+        return Err("it ends in another section".to_owned());
+    }
     if reader.lock || reader.repeat { Err("it ends in a prefix".to_owned()) } else { Ok(reader.listing) }
 }
 
@@ -89,6 +101,17 @@ impl Reader<'_> {
             let (name, rest) = word(text);
             text = rest;
             match name.to_ascii_lowercase().as_str() {
+                ".pushsection" | ".section" => {
+                    self.elsewhere += 1;
+                    break;
+                }
+                ".popsection" | ".previous" if self.elsewhere > 0 => self.elsewhere -= 1,
+                _ if self.elsewhere > 0 && !name.is_empty() && rest.starts_with(':') => {
+                    // A jump to it finds no label, and not a later one of that number.
+                    self.numeric.entry(name.to_owned()).and_modify(|count| *count += 1).or_insert(1);
+                    text = &rest[1..];
+                }
+                _ if self.elsewhere > 0 => break,
                 "" => return Err(format!("expected an instruction, found `{}`", rest.trim_end())),
                 _ if rest.starts_with(':') => {
                     self.define(name)?;

@@ -26,12 +26,13 @@ impl Fragment {
         let values = self.enter(pen, &live);
         let nodes = self.nodes(pen);
         let bits: BTreeMap<_, _> = self.code.accesses.iter().map(|access| (access.transition, access.bits)).collect();
-        let mut latches = BTreeMap::new();
+        let (mut latches, mut is_locked) = (BTreeMap::new(), false);
         for (index, transition) in self.code.thread.transitions.iter().enumerate() {
             let id = TransitionId::new(index);
             let is_wasted = transition.command.is_local() && live.is_wasted(&transition.command, transition.to.index());
             let command = if is_wasted { &Command::Noop } else { &transition.command };
-            let step = step(command, bits.get(&id).copied().unwrap_or(64), &values);
+            is_locked = *command == Command::Lock || (is_locked && *command != Command::Unlock);
+            let step = step(command, bits.get(&id).copied().unwrap_or(64), is_locked, &values);
             let is_shown = !command.is_local() || matches!(command, Command::Havoc { .. });
             let label = if is_shown { Label::Plain } else { Label::Hidden };
             let mut to = nodes[transition.to.index()];
@@ -119,13 +120,19 @@ fn translated(expr: &Expr, values: &[Expr]) -> Expr {
     expr.substitute(&|reg| Some(values[reg.index()].clone()))
 }
 
-fn step(command: &Command, bits: u8, values: &[Expr]) -> Step {
+fn step(command: &Command, bits: u8, is_locked: bool, values: &[Expr]) -> Step {
     let own = |reg: RegId| match values[reg.index()] {
         Expr::Reg(reg) => reg,
         _ => unreachable!("a register that is written has one of its own in the draft"),
     };
     let access = |address, direction| {
-        Step::Access(Access { address, ty: IntType { bits, signed: bits == 64 }, direction, is_packed: false })
+        Step::Access(Access {
+            address,
+            ty: IntType { bits, signed: bits == 64 },
+            direction,
+            is_packed: false,
+            is_locked,
+        })
     };
     match command.map_exprs(|expr| translated(expr, values)) {
         Command::Load { reg, address } => access(address, Direction::Load(own(reg))),

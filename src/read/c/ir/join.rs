@@ -112,7 +112,9 @@ impl Module {
         }
         let bodies = places.iter().map(|_| OnceLock::new()).collect();
         let (symbols, constructors, destructors) = Default::default();
-        let mut module = Module { symbols, constructors, destructors, units, places, bodies, external, main_file };
+        let has_avx = units.iter().any(|unit| unit.has_avx);
+        let mut module =
+            Module { symbols, constructors, destructors, has_avx, units, places, bodies, external, main_file };
         module.follow_aliases()?;
         for id in 0..module.places.len() {
             stop.poll()?;

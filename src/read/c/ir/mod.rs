@@ -37,6 +37,8 @@ pub struct Module {
     pub constructors: Vec<SymbolId>,
     /// `llvm.global_dtors`, in the order in which they run.
     pub destructors: Vec<SymbolId>,
+    /// Whether some function is compiled for AVX.
+    pub has_avx: bool,
     /// The library's is the last.
     units: Vec<Unit>,
     /// For each symbol, the entry that it comes from, and its body once that is parsed.

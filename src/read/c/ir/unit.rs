@@ -19,6 +19,7 @@ pub struct Unit {
     pub(super) text: Arc<str>,
     pub(super) limits: Limits,
     pub(super) abi: Abi,
+    pub(super) has_avx: bool,
     pub(super) entries: Vec<Entry>,
     pub(super) types: FxHashMap<String, Lazy<Type>>,
     /// The attribute groups that have `noreturn`.
@@ -73,6 +74,7 @@ impl Unit {
             text: text.clone(),
             limits: *limits,
             abi: Abi::Current,
+            has_avx: false,
             entries: Vec::new(),
             types: FxHashMap::default(),
             no_return: FxHashSet::default(),
@@ -146,6 +148,7 @@ impl Unit {
                 return Err(self.fault(range.start, "a function's head must be a line that ends in `{`"));
             }
             Token::Word("attributes") => {
+                self.has_avx |= rest.contains("+avx");
                 if let (Token::Hash(group), _, words) = tokens::first(rest)
                     && words.contains(" noreturn ")
                 {

@@ -10,19 +10,20 @@ static int thrd_result(int error) {
 static void run_c11_thread(void *routine) { finish_thread((void *)(long)((int (*)(void *))routine)(wait_for_start())); }
 
 int thrd_create(struct thread **handle, void *routine, void *argument) {
-  start_thread(*handle = __lazytso_spawn(run_c11_thread, routine, argument), 0);
+  start_thread(handle, __lazytso_spawn(run_c11_thread, routine, argument), 0);
   return THRD_SUCCESS;
 }
 
 int thrd_join(struct thread *thread, int *result) {
-  if (join_thread(thread, NULL, 0)) return THRD_ERROR;
-  if (result) *result = (long)thread->result;
+  void *whole;
+  if (join_thread(thread, result ? &whole : NULL, 0)) return THRD_ERROR;
+  if (result) *result = (long)whole;
   return THRD_SUCCESS;
 }
 
 _Noreturn void thrd_exit(int result) { pthread_exit((void *)(long)result); }
 int thrd_detach(struct thread *thread) { return pthread_detach(thread); }
-struct thread *thrd_current(void) { return __lazytso_self(); }
+struct thread *thrd_current(void) { return pthread_self(); }
 int thrd_equal(struct thread *a, struct thread *b) { return a == b; }
 int thrd_sleep(const struct timespec *time, struct timespec *left) { return check_duration(time) ? -2 : 0; }
 NO_EFFECT(thrd_yield)

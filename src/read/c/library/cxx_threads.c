@@ -23,7 +23,7 @@ void _ZNSt6thread15_M_start_threadESt10unique_ptrINS_6_StateESt14default_deleteI
     struct thread **handle, struct thread_state **owner, void *unused) {
   struct thread_state *state = *owner;
   *owner = NULL;
-  start_thread(*handle = __lazytso_spawn(run_cxx_thread, state->virtuals->run, state), 0);
+  start_thread(handle, __lazytso_spawn(run_cxx_thread, state->virtuals->run, state), 0);
 }
 
 void _ZNSt6thread4joinEv(struct thread **handle) {

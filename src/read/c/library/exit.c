@@ -70,14 +70,14 @@ _Noreturn void _exit(int status) { __lazytso_abandon(); }
 _Noreturn void _Exit(int status) { __lazytso_abandon(); }
 _Noreturn void quick_exit(int status) { __lazytso_abandon(); }
 
-/* Keys are not used again once they are deleted. */
+/* glibc hands a deleted key out again. Here each is new, and to use one that glibc may have replaced fails. */
 
 enum { MOST_KEYS = 8, DESTRUCTOR_ROUNDS = 4 };
 
 static struct {
   unsigned made;
   /* Sets of keys. */
-  unsigned live, with_destructor;
+  unsigned live, with_destructor, replaced;
   void (*destructors[MOST_KEYS])(void *);
 } keys;
 
@@ -85,12 +85,21 @@ static _Thread_local void *specific[MOST_KEYS];
 /* The keys whose values in this thread await their destructor. */
 static _Thread_local unsigned keys_to_destroy;
 
+#define DELETES_KEYS __lazytso_uses("pthread_key_delete tss_delete")
+
 static int is_live_key(unsigned key) { return key < MOST_KEYS && (keys.live >> key & 1); }
+
+static int is_usable_key(unsigned key) {
+  if (is_live_key(key)) return 1;
+  if (DELETES_KEYS && key < MOST_KEYS && (keys.replaced >> key & 1)) MISUSE("the key has been deleted");
+  return 0;
+}
 
 int pthread_key_create(unsigned *key, void (*destructor)(void *)) {
   __lazytso_atomic_begin();
   unsigned fresh = keys.made++;
   if (fresh == MOST_KEYS) __lazytso_refuse("more than 8 keys for thread-specific data are not modelled");
+  if (DELETES_KEYS) keys.replaced = ((1 << fresh) - 1) & ~keys.live;
   keys.live |= 1 << fresh;
   if (destructor) keys.with_destructor |= 1 << fresh, keys.destructors[fresh] = destructor;
   __lazytso_atomic_end();
@@ -99,18 +108,18 @@ int pthread_key_create(unsigned *key, void (*destructor)(void *)) {
 }
 
 int pthread_key_delete(unsigned key) {
-  if (!is_live_key(key)) return EINVAL;
+  if (!is_usable_key(key)) return EINVAL;
   __sync_fetch_and_and(&keys.live, ~(1 << key));
   return 0;
 }
 
 void *pthread_getspecific(unsigned key) {
-  if (__lazytso_uses("pthread_key_delete tss_delete") ? !is_live_key(key) : key >= MOST_KEYS) return NULL;
+  if (DELETES_KEYS ? !is_usable_key(key) : key >= MOST_KEYS) return NULL;
   return specific[key];
 }
 
 int pthread_setspecific(unsigned key, const void *value) {
-  if (!is_live_key(key)) return EINVAL;
+  if (!is_usable_key(key)) return EINVAL;
   specific[key] = (void *)value;
   keys_to_destroy = value ? keys_to_destroy | (keys.with_destructor & 1 << key) : keys_to_destroy & ~(1 << key);
   return 0;

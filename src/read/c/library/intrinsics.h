@@ -21,6 +21,9 @@ int __lazytso_uses(const char *names);
 int __lazytso_has_mutex_kinds(void);
 /* Whether anything may run when the process ends. */
 int __lazytso_has_exit_handlers(void);
+/* Whether the program asks which thread it is in, or whether two are the same. If it does not, the linker
+   refuses to compare the handle of a joined thread with a later one. */
+int __lazytso_asks_for_identity(void);
 /* Whether the program looks at what the call returns. */
 int __lazytso_result_is_used(void);
 /* Whether the call is made by the headers of libstdc++. */
@@ -72,7 +75,7 @@ void __lazytso_touch(const void *byte);
 
 /* Threads */
 
-/* Each thread has one of these, which is 0 at first and lives for ever. Its address is the `pthread_t`. */
+/* Each thread has one of these, which is 0 at first and lives for ever. */
 struct thread {
   long started, finished;
   void *result;
@@ -80,6 +83,9 @@ struct thread {
   long claim;
   /* The thread's waiting is a hang only while this is not 0. That of `main` always is. */
   long awaited;
+  /* For `handles.c`: the handle that it has in place of its own, and the thread that has its own now. */
+  struct thread *inherited, *heir, *next_spare;
+  long times_let_go;
 };
 
 /* Takes a thread from the pool of this place, for each function that `routine` may be, and names it after

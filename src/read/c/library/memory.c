@@ -53,9 +53,12 @@ void *realloc(void *old, size_t size) {
     free(old);
     return NULL;
   }
-  if (old && size <= old_size && __lazytso_choose()) return old;
   void *block = __lazytso_allocate(HEAP, usable_size(size), MALLOC_ALIGNMENT, 0, old);
-  if (old && block == old) return block;
+  if (old && block == old) {
+    /* The model of a block from `calloc` has zeros past its end too. */
+    if (__lazytso_uses("calloc") && size > old_size) __builtin_memset(block + old_size, __lazytso_any(), size - old_size);
+    return block;
+  }
   if (old) __builtin_memcpy(block, old, size < old_size ? size : old_size);
   free(old);
   return block;

@@ -16,6 +16,7 @@ pub const SOURCE: &str = unit!(
     "string.c",
     "stdlib.c",
     "exit.c",
+    "handles.c",
     "thread.c",
     "mutex.c",
     "condition.c",

@@ -3,6 +3,8 @@
 int abs(int value) { return value < 0 ? -value : value; }
 long labs(long value) { return value < 0 ? -value : value; }
 long llabs(long value) { return value < 0 ? -value : value; }
+#define DIVIDE(name, type) struct name { type quotient, remainder; } name(type a, type b) { return (struct name){a / b, a % b}; }
+DIVIDE(div, int) DIVIDE(ldiv, long) DIVIDE(lldiv, long)
 int ffs(int bits) { return bits ? __builtin_ctz(bits) + 1 : 0; }
 int ffsl(long bits) { return bits ? __builtin_ctzl(bits) + 1 : 0; }
 int ffsll(long bits) { return bits ? __builtin_ctzl(bits) + 1 : 0; }

@@ -1,11 +1,7 @@
 /* Starting, ending and joining threads. A word of `struct thread` is written only if the program may read it. */
 
-/* A thread's `claim` is 0, this, or the thread that joins it. */
-enum { DETACHED = 1 };
-
 #define JOINS_WITH_RESULT \
   "pthread_join pthread_tryjoin_np pthread_timedjoin_np pthread_clockjoin_np thrd_join __VERIFIER_join"
-#define CHECKS_HANDLES "pthread_setschedparam pthread_setaffinity_np pthread_getaffinity_np pthread_setname_np"
 
 struct thread_attributes {
   int priority, policy, detached, inherits;
@@ -52,11 +48,6 @@ int pthread_attr_getschedparam(const struct thread_attributes *attributes, int *
   return 0;
 }
 
-/* glibc frees what a handle points to once its thread has ended, and is joined or detached. */
-static void check_handle(struct thread *thread) {
-  if (thread != __lazytso_self() && thread->claim && thread->finished) MISUSE("the thread is gone");
-}
-
 int pthread_setschedparam(struct thread *thread, int policy, const int *priority) {
   check_handle(thread);
   return check_priority(policy, *priority);
@@ -72,9 +63,10 @@ int pthread_setconcurrency(int level) { return level < 0 ? EINVAL : 0; }
 static int other_threads;
 #define COUNTS_THREADS (__lazytso_uses("pthread_exit thrd_exit") && (__lazytso_hangs() || __lazytso_has_exit_handlers()))
 
-/* Callers write the handle first, as glibc does, so that the new thread may read it. */
-static void start_thread(struct thread *thread, int detached) {
-  if (detached) thread->claim = DETACHED;
+/* The handle is written first, as by glibc, so that the new thread may read it. */
+static void start_thread(struct thread **handle, struct thread *thread, int detached) {
+  *handle = new_handle(thread);
+  if (detached) thread->claim = DETACHED, let_go(thread);
   else if (__lazytso_hangs()) thread->awaited = 1;
   if (COUNTS_THREADS) __sync_fetch_and_add(&other_threads, 1);
   SHOW();
@@ -98,6 +90,7 @@ static _Noreturn void finish_thread(void *result) {
   if (__lazytso_uses(JOINS_WITH_RESULT) && !(__lazytso_is_constant((long)result) && !result))
     __lazytso_self()->result = result;
   if (__lazytso_uses(JOINS_WITH_RESULT " _ZNSt6thread4joinEv " CHECKS_HANDLES)) __lazytso_self()->finished = 1;
+  if (ME != 1) let_go(__lazytso_self());
   if (COUNTS_THREADS && ME == 1) {
     __lazytso_fence();
     WAIT_UNTIL(!other_threads);
@@ -113,7 +106,7 @@ static void run_posix_thread(void *routine) { finish_thread(((void *(*)(void *))
 int pthread_create(struct thread **handle, const struct thread_attributes *attributes, void *routine, void *argument) {
   if (attributes) __lazytso_touch(attributes);
   int detached = __lazytso_uses("pthread_attr_setdetachstate") && attributes && attributes->detached;
-  start_thread(*handle = __lazytso_spawn(run_posix_thread, routine, argument), detached);
+  start_thread(handle, __lazytso_spawn(run_posix_thread, routine, argument), detached);
   return 0;
 }
 
@@ -154,8 +147,8 @@ static void claim_thread(struct thread *thread, long claim) {
   __lazytso_fence();
 }
 
-static int join_thread(struct thread *thread, void **result, int is_timed) {
-  struct thread *self = __lazytso_self();
+static int join_thread(struct thread *handle, void **result, int is_timed) {
+  struct thread *self = __lazytso_self(), *thread = thread_of(handle);
   if (thread == self) return EDEADLK;
   /* glibc also sees a cycle of two. `main` can be in one only if some thread knows its handle. */
   if ((ME != 1 || __lazytso_uses("pthread_self thrd_current")) && self->claim == (long)thread) return EDEADLK;
@@ -169,13 +162,14 @@ static int join_thread(struct thread *thread, void **result, int is_timed) {
   __lazytso_joined(thread);
   SHOW();
   if (result) *result = thread->result;
+  release_handle(thread);
   return 0;
 }
 
 int pthread_join(struct thread *thread, void **result) { return join_thread(thread, result, 0); }
 
 int pthread_tryjoin_np(struct thread *thread, void **result) {
-  return thread->finished ? join_thread(thread, result, 0) : EBUSY;
+  return thread_of(thread)->finished ? join_thread(thread, result, 0) : EBUSY;
 }
 
 /* glibc waits on if the deadline is not normalised. */
@@ -188,15 +182,14 @@ int pthread_timedjoin_np(struct thread *thread, void **result, const struct time
   return pthread_clockjoin_np(thread, result, CLOCK_REALTIME, deadline);
 }
 
-int pthread_detach(struct thread *thread) {
+int pthread_detach(struct thread *handle) {
+  struct thread *thread = thread_of(handle);
   if (__lazytso_hangs()) thread->awaited = 0;
   claim_thread(thread, DETACHED);
+  let_go(thread);
   SHOW();
   return 0;
 }
-
-struct thread *pthread_self(void) { return __lazytso_self(); }
-int pthread_equal(struct thread *a, struct thread *b) { return a == b; }
 
 enum { ONCE_RUNNING = 1, ONCE_DONE = 2 };
 

@@ -13,12 +13,13 @@ NO_EFFECT(__CPROVER_printf)
 int __VERIFIER_tid(void) { return ME - 1; }
 
 struct thread *__VERIFIER_spawn(void *routine, void *argument) {
-  struct thread *thread = __lazytso_spawn(run_posix_thread, routine, argument);
-  start_thread(thread, 0);
-  return thread;
+  struct thread *handle;
+  start_thread(&handle, __lazytso_spawn(run_posix_thread, routine, argument), 0);
+  return handle;
 }
 
 void *__VERIFIER_join(struct thread *thread) {
-  join_thread(thread, NULL, 0);
-  return __lazytso_result_is_used() ? thread->result : NULL;
+  void *result = NULL;
+  join_thread(thread, __lazytso_result_is_used() ? &result : NULL, 0);
+  return result;
 }

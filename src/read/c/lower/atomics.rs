@@ -2,11 +2,12 @@
 
 use super::call::Given;
 use super::value::{lane_size, word_widths};
+use super::wide::number;
 use super::word::int;
 use super::{Lowerer, Value};
-use crate::program::{BinOp, Expr, FaultKind, Label, Word};
+use crate::program::{BinOp, Expr, Label, Word};
 use crate::read::c::draft::Step;
-use crate::read::c::ir::{BinaryOp, ModifyOp, Op, Operand, Ordering, Predicate, Type};
+use crate::read::c::ir::{BinaryOp, ModifyOp, Ordering, Predicate, Type};
 
 /// `__ATOMIC_SEQ_CST`, the one order that costs a fence.
 const SEQ_CST: Word = 5;
@@ -15,6 +16,13 @@ const LARGEST_ATOMIC: Word = 4096;
 
 pub fn is_strongest(ordering: Ordering) -> Expr {
     Expr::Const((ordering == Ordering::SequentiallyConsistent).into())
+}
+
+/// Unless it is `seq_cst`, clang emits no instruction for such a change if its result is not used.
+pub fn is_idle(op: &ModifyOp, operand: &[Expr], ty: &Type) -> bool {
+    let neutral = if *op == ModifyOp::And { u128::MAX } else { 0 };
+    matches!(op, ModifyOp::Add | ModifyOp::Sub | ModifyOp::And | ModifyOp::Or | ModifyOp::Xor)
+        && ty.bits().is_some_and(|bits| operand == number(neutral, bits))
 }
 
 fn is_one_move(ty: &Type) -> bool {
@@ -41,29 +49,41 @@ impl Lowerer<'_, '_> {
         result
     }
 
-    /// An atomic access to 16 bytes is a `cmpxchg16b`, which faults unless it is aligned.
-    pub(super) fn check_alignment(&mut self, op: &Op, address: &Operand) {
-        let ty = match op {
-            Op::Load { ty, access, .. } if access.ordering.is_some() => ty,
-            Op::Store { value, access, .. } if access.ordering.is_some() => &value.ty,
-            Op::CompareExchange { expected: value, .. } | Op::Modify { value, .. } => &value.ty,
-            _ => return,
-        };
-        if ty.store_size() == 16 {
-            let address = self.scalar(address);
-            let low_bits = self.op_with(BinOp::BitAnd, &address, 15);
-            let is_aligned = self.op_with(BinOp::Eq, &low_bits, 0);
-            let text = "atomic access to 16 bytes that are not aligned";
-            self.require(&is_aligned, |lowerer| lowerer.fail(FaultKind::BadPointer, text));
-        }
+    /// Up to 16 bytes it faults where a store would. libatomic takes a mutex for more.
+    fn locked_load(&mut self, address: &Expr, ty: &Type) -> Value {
+        self.is_locked = ty.store_size() <= 16;
+        let value = self.load(address, ty);
+        self.is_locked = false;
+        value
     }
 
     pub(super) fn atomic_load(&mut self, address: &Expr, ty: &Type) -> Value {
-        if is_one_move(ty) { self.load(address, ty) } else { self.locked(|lowerer| lowerer.load(address, ty)) }
+        if is_one_move(ty) {
+            self.load(address, ty)
+        } else if self.is_vector_move(ty) {
+            self.untorn_load(address, ty)
+        } else {
+            self.locked(|lowerer| lowerer.locked_load(address, ty))
+        }
+    }
+
+    fn is_vector_move(&self, ty: &Type) -> bool {
+        ty.store_size() == 16 && self.module.has_avx
+    }
+
+    /// No step loads 16 bytes at once without a fence, so only the computations are kept in which
+    /// a second look finds the same.
+    fn untorn_load(&mut self, address: &Expr, ty: &Type) -> Value {
+        let [first, second] = [(); 2].map(|()| self.load(address, ty));
+        let same = self.compare(Predicate::Eq, &first, &second, 128);
+        self.require(&same, Self::abandon);
+        first
     }
 
     pub(super) fn atomic_store(&mut self, address: &Expr, ty: &Type, value: &[Expr], is_fenced: &Expr) {
-        if !is_one_move(ty) {
+        if self.is_vector_move(ty) && *is_fenced != Expr::Const(1) {
+            return self.refuse("with AVX, an atomic store of 16 bytes is modelled only if it is `seq_cst`");
+        } else if !is_one_move(ty) {
             return self.locked(|lowerer| lowerer.store(address, ty, value));
         }
         self.store(address, ty, value);
@@ -73,7 +93,7 @@ impl Lowerer<'_, '_> {
     /// The old value and the new one.
     pub(super) fn modify(&mut self, op: &ModifyOp, address: &Expr, ty: &Type, operand: &[Expr]) -> (Value, Value) {
         self.locked(|lowerer| {
-            let old = lowerer.load(address, ty);
+            let old = lowerer.locked_load(address, ty);
             let new = lowerer.changed(op, &old, operand, ty);
             lowerer.store(address, ty, &new);
             (old, new)
@@ -107,7 +127,7 @@ impl Lowerer<'_, '_> {
     /// The value that was found, and then whether it was the expected one.
     pub(super) fn compare_exchange(&mut self, address: &Expr, ty: &Type, expected: &[Expr], new: &[Expr]) -> Value {
         self.emit(Step::Begin, Label::Plain);
-        let old = self.load(address, ty);
+        let old = self.locked_load(address, ty);
         let same = self.compare(Predicate::Eq, &old, expected, lane_size(ty).0);
         let stored = self.aside(&same, |lowerer| {
             lowerer.store(address, ty, new);

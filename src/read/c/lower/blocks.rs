@@ -1,13 +1,13 @@
 //! Blocks, their instructions, and the jumps between them.
 
-use super::atomics::is_strongest;
+use super::atomics::{is_idle, is_strongest};
 use super::value::{lane_size, word_widths};
 use super::wide::number;
 use super::word::BIT;
 use super::{Lowerer, Value};
 use crate::program::{BinOp, Command, Expr, FaultKind, Label, Word};
 use crate::read::c::draft::Step;
-use crate::read::c::ir::{self, BlockId, DebugRecord, Instruction, LocalId, Op, Operand, Predicate, Type};
+use crate::read::c::ir::{self, BlockId, DebugRecord, Instruction, LocalId, Op, Operand, Ordering, Predicate, Type};
 use std::ops::Range;
 
 impl<'a> Lowerer<'_, 'a> {
@@ -120,8 +120,13 @@ impl<'a> Lowerer<'_, 'a> {
                 let [address, wanted, new] = [address, expected, new].map(|operand| self.operand(operand));
                 return self.compare_exchange(address.first().unwrap_or(&Expr::Const(0)), &expected.ty, &wanted, &new);
             }
-            Op::Modify { op, address, value, .. } => {
+            Op::Modify { op, address, value, access } => {
                 let (address, operand) = (self.scalar(address), self.operand(value));
+                let is_used = instruction.result.is_some_and(|result| self.frame().plan.is_used(result));
+                let is_weak = access.ordering != Some(Ordering::SequentiallyConsistent);
+                if is_weak && !is_used && is_idle(op, &operand, &value.ty) {
+                    return self.load(&address, &value.ty);
+                }
                 return self.modify(op, &address, &value.ty, &operand).0;
             }
             Op::Call(call) => return self.call(call, instruction.result),

@@ -70,7 +70,7 @@ impl Lowerer<'_, '_> {
         }
         let is_sound = self.compare(Predicate::Ne, divisor, &number(0, bits), bits);
         self.require(&is_sound, |lowerer| lowerer.fail(FaultKind::Error, "division by zero"));
-        if is_signed && matches!(bits, 32 | 64) {
+        if is_signed && matches!(bits, 8 | 16 | 32 | 64) {
             let [a, b] = [(dividend, 1 << (bits - 1)), (divisor, u128::MAX)]
                 .map(|(operand, extreme)| self.compare(Predicate::Ne, operand, &number(extreme, bits), bits));
             if a != Expr::Const(1) && b != Expr::Const(1) {

@@ -61,7 +61,7 @@ impl Lowerer<'_, '_> {
         let object = self.add_object(object, self.module.symbol(id).debug);
         if variable.thread_local {
             self.own.thread_locals.insert(id, object);
-            self.objects.thread_locals.insert(object, Seat { control: self.start.control, variable: Some(id.0) });
+            self.objects.seats.insert(object, Seat { control: self.start.control, variable: id.0 as u64 });
         } else {
             self.world.globals.insert(id, object);
         }

@@ -50,6 +50,9 @@ impl Lowerer<'_, '_> {
     pub(super) fn intrinsic(&mut self, name: &str, call: &Call) -> Value {
         let operands: Vec<&Operand> = call.arguments.iter().map(|argument| &argument.operand).collect();
         let words: Vec<&str> = name.split('.').collect();
+        if matches!(words[0], "memcpy" | "memmove" | "memset") {
+            self.check_copy_alignment(call);
+        }
         if starts_with_any(name, WITHOUT_EFFECT) || self.effect(&words, &operands).is_some() {
             return zero(&call.returns);
         }

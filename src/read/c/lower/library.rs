@@ -30,6 +30,7 @@ impl<'a> Lowerer<'_, 'a> {
             ("uses", _) => truth(self.text_argument(given, 0)?.split(' ').any(|name| self.world.survey.uses(name))),
             ("has_mutex_kinds", _) => truth(self.world.survey.has_mutex_kinds),
             ("has_exit_handlers", _) => truth(self.has_exit_handlers()),
+            ("asks_for_identity", _) => truth(self.asks_for_identity()),
             ("result_is_used", _) => truth(self.library_call()?.result_is_used),
             ("is_called_by_std", _) => {
                 let caller = self.frames.iter().rfind(|frame| frame.origin != Origin::Library)?;
@@ -104,6 +105,10 @@ impl<'a> Lowerer<'_, 'a> {
         Some(())
     }
 
+    fn asks_for_identity(&self) -> bool {
+        ["pthread_self", "thrd_current", "pthread_equal", "thrd_equal"].iter().any(|name| self.world.survey.uses(name))
+    }
+
     /// Whether the byte is there for sure.
     fn is_known_byte(&self, byte: &Expr) -> bool {
         let located = byte.as_const().and_then(|address| self.objects.locate(address));
@@ -151,8 +156,8 @@ impl<'a> Lowerer<'_, 'a> {
         let position = self.position();
         self.world.started_at.entry(entry).or_insert(position);
         let (function, key) = (FunctionId::new(entry), key_within(self.key(), routine));
-        let name = self.thread_name(routine).into();
-        self.given_by(|result| Step::Spawn(Spawn { function, name, argument, result, key }))
+        let (name, may_inherit) = (self.thread_name(routine).into(), self.asks_for_identity());
+        self.given_by(|result| Step::Spawn(Spawn { function, name, argument, may_inherit, result, key }))
     }
 
     /// A `std::thread` starts in a function of the headers, which calls the user's.

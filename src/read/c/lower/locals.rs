@@ -10,7 +10,7 @@ use super::{Lowerer, key_within};
 use crate::program::{Command, Expr, IntType, Label, RegId, Word};
 use crate::read::c::draft::{Allocate, Key, Step, Storage};
 use crate::read::c::ir::{LocalId, MetaId, Origin};
-use crate::read::c::objects::{Object, ObjectId, Shape};
+use crate::read::c::objects::{Object, ObjectId, Seat, Shape};
 
 /// Far from every real object.
 const FIRST_PRIVATE: Word = 0x5b3d_0000_0000;
@@ -21,6 +21,7 @@ const LARGEST_PRIVATE: u64 = 1024;
 pub struct Local {
     pub key: Key,
     pub size: u64,
+    pub align: u64,
     pub address: Word,
     /// `None` while it is private.
     pub object: Option<ObjectId>,
@@ -102,10 +103,11 @@ impl Lowerer<'_, '_> {
             let name = self.local_name(id, variable);
             let made = self.add_object(Object::new(self.own_name(&name), size, align), variable);
             self.own.locals.insert(key, made);
+            self.objects.seats.insert(made, Seat { control: self.start.control, variable: key.0 });
             object = Some(made);
         }
         object.into_iter().for_each(|object| address = self.objects.address(object));
-        self.locals.push(Local { key, size, address, object, variable, outlives_block });
+        self.locals.push(Local { key, size, align, address, object, variable, outlives_block });
         self.local_keys.insert(key, index);
         index
     }

@@ -54,7 +54,9 @@ impl Lowerer<'_, '_> {
     pub(super) fn load_word(&mut self, address: &Expr, size: u64) -> Expr {
         let value = if let Some((local, offset)) = self.private_bytes(address, size) {
             self.read_piece(Piece { local, offset, size })
-        } else if let Some(word) = address.as_const().and_then(|address| self.unchanging(address, size)) {
+        } else if let Some(word) =
+            address.as_const().filter(|_| !self.is_locked).and_then(|at| self.unchanging(at, size))
+        {
             Expr::Const(int(8 * size as u32, true).wrap(word))
         } else {
             let ty = self.move_type(address, size);
@@ -84,7 +86,10 @@ impl Lowerer<'_, '_> {
             op => Some(matches!(op, Op::Call(_))),
         };
         let is_packed = self.frames.last().and_then(running) == Some(true);
-        self.emit(Step::Access(Access { address: address.clone(), ty, direction, is_packed }), Label::Plain);
+        self.emit(
+            Step::Access(Access { address: address.clone(), ty, direction, is_packed, is_locked: self.is_locked }),
+            Label::Plain,
+        );
     }
 
     /// The cell's own sign saves a conversion. Any other would do.

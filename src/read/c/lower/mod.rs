@@ -5,6 +5,7 @@
 //! private, and a loop to leave it alone, until that turns out wrong: then the thread or the loop is
 //! lowered again.
 
+mod alignment;
 mod assembly;
 mod atomics;
 mod blocks;
@@ -152,6 +153,8 @@ struct Lowerer<'w, 'a> {
     unmodelled: FxHashMap<RegId, String>,
     /// Variables whose first value is still to be worked out, while one is being worked out.
     initialising: Option<Vec<(Operand, ObjectId)>>,
+    /// Whether the accesses are those of a locked instruction.
+    is_locked: bool,
     /// Why lowering was given up. Nothing is reachable after it.
     failure: Option<Halt>,
 }

@@ -60,6 +60,7 @@ impl<'w, 'a> Lowerer<'w, 'a> {
             allocations: Default::default(),
             unmodelled: Default::default(),
             initialising: None,
+            is_locked: false,
             failure: None,
         }
     }

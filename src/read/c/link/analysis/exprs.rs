@@ -32,9 +32,10 @@ impl Analysis<'_> {
                         self.note_disguise(&value);
                     }
                 }
-                let twins = if matches!(op, BinOp::Eq | BinOp::Ne) { self.twins([&a, &b]) } else { Vec::new() };
-                self.compared.extend(&twins);
-                if twins.is_empty() { value } else { Value::number(Words::range(0, 1)) }
+                if self.threads.len() > 2 {
+                    self.note_twins([&a, &b]);
+                }
+                value
             }
             Expr::Member(operand, words) => match self.eval(state, operand).single() {
                 Some(word) => Value::Const(words.binary_search(&word).is_ok().into()),
@@ -92,9 +93,6 @@ impl Analysis<'_> {
             BinOp::ULt => (BinOp::ULe, b, a),
             _ => (BinOp::ULt, b, a),
         };
-        if op == BinOp::Eq && !self.compared.is_empty() {
-            return true;
-        }
         self.narrow_operand(state, a, op, b, true) && self.narrow_operand(state, b, op, a, false)
     }
 

@@ -1,45 +1,40 @@
 //! A thread that starts after another has been joined may inherit its stack, as in glibc, and with
-//! that its handle and the addresses of its thread-locals.
+//! that the addresses of its locals, its thread-locals and its control block.
 //!
-//! The two keep their own objects. What can show is that a stale identity equals the new one, so a
-//! comparison of the two may come out either way.
+//! Here the two keep their own objects. That can show only where a stale address meets the new
+//! one in an operation, which is then refused.
 
 use super::Analysis;
 use super::state::bit;
 use super::value::Value;
-use crate::program::Word;
+use super::words::Words;
 use crate::read::c::objects::{ObjectId, Seat};
 
-/// Two addresses that are one if the later thread is the heir of the earlier.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// Two operands that come from objects which may share their address.
+#[derive(Clone, Copy, PartialEq)]
 pub struct Twins {
-    pub addresses: [Word; 2],
-    /// The control blocks, the earlier first.
-    pub threads: [ObjectId; 2],
+    pub words: [Words; 2],
+    pub objects: [ObjectId; 2],
 }
 
 impl Analysis<'_> {
-    /// Those that the two values may be.
-    pub(super) fn twins(&self, values: [&Value; 2]) -> Vec<Twins> {
-        let seats = |value: &Value| -> Vec<(Word, Word, Seat)> {
-            let seated = value.parts(&self.objects).filter_map(|part| {
-                let (id, address) = (part.origin?, part.words.single()?);
-                Some((address, address.wrapping_sub(self.objects.address(id)), self.objects.seat(id)?))
-            });
-            seated.collect()
+    /// The two values meet in one operation.
+    pub(super) fn note_twins(&mut self, values: [&Value; 2]) {
+        let seats = |value: &Value| -> Vec<(ObjectId, Words, Seat)> {
+            let parts = value.parts(&self.objects);
+            parts.filter_map(|part| Some((part.origin?, part.words, *self.objects.seats.get(&part.origin?)?))).collect()
         };
-        let (right, mut found) = (seats(values[1]), Vec::new());
-        for (a, offset, ours) in if right.is_empty() { Vec::new() } else { seats(values[0]) } {
-            for &(b, _, theirs) in right.iter().filter(|other| (other.1, other.2.variable) == (offset, ours.variable)) {
-                let orders = [[ours.control, theirs.control], [theirs.control, ours.control]].into_iter();
-                let orders = orders.filter(|&threads| self.follows(threads));
-                found.extend(orders.map(|threads| Twins { addresses: [a, b], threads }));
+        let right = seats(values[1]);
+        for (a, left, ours) in if right.is_empty() { Vec::new() } else { seats(values[0]) } {
+            for &(b, words, theirs) in right.iter().filter(|other| other.2.variable == ours.variable) {
+                if self.follows([ours.control, theirs.control]) || self.follows([theirs.control, ours.control]) {
+                    self.twins.push(Twins { words: [left, words], objects: [a, b] });
+                }
             }
         }
-        found
     }
 
-    /// The stack of `main` is never handed on.
+    /// Whether the second thread starts after the first is joined. The stack of `main` is never handed on.
     fn follows(&self, threads: [ObjectId; 2]) -> bool {
         let [earlier, later] = threads.map(|control| self.threads.iter().position(|it| it.control == control));
         let ended = later.and_then(|later| self.threads[later].start.as_ref()).map_or(0, |start| start.company.ended);

@@ -106,8 +106,8 @@ struct Analysis<'a> {
     passes: usize,
     /// Steps in this pass.
     work: usize,
-    /// Those that this step has compared.
-    compared: Vec<Twins>,
+    /// Those that have met in this step.
+    twins: Vec<Twins>,
     /// Steps and blocks in the program.
     size: usize,
     /// Whether there is a new lesson.
@@ -139,7 +139,7 @@ pub fn analyse(
         thread: 0,
         passes: 0,
         work: 0,
-        compared: Vec::new(),
+        twins: Vec::new(),
         size: 0,
         outdated: false,
         is_futile: false,

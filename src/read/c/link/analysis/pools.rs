@@ -2,11 +2,11 @@
 //!
 //! A freed block is offered to another allocation only where that can show: where a pointer that
 //! may dangle meets a pointer from that allocation in one operation, or where the allocation never
-//! ends. Likewise a block grows in place only where the old pointer meets the new. Elsewhere a
+//! ends. Likewise only a block with such a pointer is resized in place. Elsewhere a
 //! computation with reuse is one without, but for the names of the addresses.
 
 use super::memory::Growing;
-use super::state::{State, bit};
+use super::state::{State, Threads, bit};
 use super::value::{Part, Value};
 use super::words::Words;
 use super::{Analysis, Runner};
@@ -14,7 +14,7 @@ use crate::program::halt::Halt;
 use crate::program::{Position, Word};
 use crate::read::c::draft::{Allocate, Key, Spawn, Storage};
 use crate::read::c::link::header;
-use crate::read::c::objects::{LARGEST_OBJECT, Object, ObjectId, Objects, Role, Shape, control};
+use crate::read::c::objects::{LARGEST_OBJECT, Object, ObjectId, Objects, Role, Seat, Shape, control};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -38,6 +38,10 @@ pub struct Pools {
     pub blocks: BTreeMap<ObjectId, Block>,
     /// The blocks whose addresses may be held in a form that does not look like a pointer.
     pub disguised: BTreeSet<ObjectId>,
+    /// Those that are the rival of some site.
+    compared: BTreeSet<ObjectId>,
+    /// The threads that may resize a block.
+    resizers: Threads,
 }
 
 pub struct Site {
@@ -50,7 +54,7 @@ pub struct Site {
     pub asked: Option<Words>,
     /// The blocks that it may find freed, and take again.
     pub reusable: BTreeSet<ObjectId>,
-    /// The live blocks that it may let grow where they are.
+    /// The live blocks that it may resize where they are.
     pub growable: BTreeSet<ObjectId>,
     /// The blocks to which a dangling pointer may be compared with one from here.
     rivals: BTreeSet<ObjectId>,
@@ -151,6 +155,7 @@ impl Analysis<'_> {
             let object =
                 Object { role: Role::Thread, zeroed: true, ..Object::new(spawn.name.to_string(), control::SIZE, 64) };
             let (control, number) = (self.objects.add(object), self.items(edge).len());
+            self.objects.seats.extend((!spawn.may_inherit).then_some((control, Seat { control, variable: u64::MAX })));
             let runner = self.threads[self.thread].child(self.thread, spawn, number, control);
             self.threads.push(runner);
             self.items(edge).push(control);
@@ -208,7 +213,8 @@ impl Analysis<'_> {
         }
         let (fresh, old) = (blocks.len(), self.eval(state, &allocate.grows));
         for id in self.pools.starts(&old, allocate.storage, &self.objects) {
-            if self.site((self.thread, edge)).rivals.contains(&id) {
+            self.pools.resizers |= bit(self.thread);
+            if self.pools.compared.contains(&id) {
                 self.site((self.thread, edge)).growable.insert(id);
                 self.resize(id, sizes, &allocate.element);
                 blocks.push(id);
@@ -291,6 +297,9 @@ impl Analysis<'_> {
                 let mut sites: Vec<SiteId> =
                     others.iter().filter(|&&other| other != id).map(|other| self.pools.blocks[other].site).collect();
                 sites.dedup();
+                if self.pools.compared.insert(id) {
+                    self.wake(self.pools.resizers, None);
+                }
                 for site in sites {
                     if self.site(site).rivals.insert(id) {
                         self.wake(bit(site.0), None);

@@ -21,7 +21,7 @@ impl Manner {
     pub const TOUCH: Manner = Manner { size: 1, is_store: false, is_packed: false };
 
     pub fn of(access: &Access) -> Manner {
-        Manner { size: access.size(), is_store: access.is_store(), is_packed: access.is_packed }
+        Manner { size: access.size(), is_store: access.is_store() || access.is_locked, is_packed: access.is_packed }
     }
 }
 

@@ -12,7 +12,6 @@ use crate::program::{Command, Expr, RegId, Word};
 use crate::read::c::draft::{Access, Direction, Edge, Step, Storage};
 use crate::read::c::link::header;
 use crate::read::c::objects::{FunctionId, ObjectId, Objects, Role};
-use std::collections::BTreeSet;
 
 /// What holds of a step each time that it is tried.
 #[derive(Default)]
@@ -29,8 +28,8 @@ pub struct Fact {
     pub repeats: bool,
     /// The objects that it may use after their lives have ended.
     pub dead: Vec<ObjectId>,
-    /// Those that it may compare.
-    pub twins: BTreeSet<Twins>,
+    /// Those that may meet in it.
+    pub twins: Vec<Twins>,
 }
 
 /// What a register holds whenever it is read.
@@ -42,13 +41,21 @@ pub enum Reading {
 }
 
 impl Fact {
+    fn add_twins(&mut self, met: impl IntoIterator<Item = Twins>) {
+        for twins in met {
+            if !self.twins.contains(&twins) {
+                self.twins.push(twins);
+            }
+        }
+    }
+
     fn absorb(&mut self, other: Fact, objects: &Objects) {
         for (known, new) in [(&mut self.address, other.address), (&mut self.value, other.value)] {
             *known = [known.take(), new].into_iter().flatten().reduce(|known, new| known.join(&new, objects));
         }
         self.passes |= other.passes;
         self.is_raced |= other.is_raced;
-        self.twins.extend(other.twins);
+        self.add_twins(other.twins);
         self.dead.extend(other.dead);
         self.dead.sort_unstable();
         self.dead.dedup();
@@ -125,7 +132,7 @@ impl Analysis<'_> {
             }
         }
         self.work += [&fact.address, &fact.value].into_iter().flatten().map(|value| value.weight() - 1).sum::<usize>();
-        fact.twins.extend(self.compared.drain(..));
+        fact.add_twins(self.twins.drain(..));
         let passes = fact.passes;
         match &mut self.threads[self.thread].facts[index] {
             Some(known) => known.absorb(fact, &self.objects),

@@ -28,8 +28,8 @@ pub fn one_of(word: &Expr, words: Arc<[Word]>) -> Expr {
     }
 }
 
-fn lies_in(address: &Expr, start: Word, length: u64) -> Expr {
-    Expr::binary(BinOp::ULt, plus(address.clone(), -start), Expr::Const(length as Word))
+pub fn lies_in(address: &Expr, start: Word, length: u64) -> Expr {
+    Expr::binary(BinOp::ULt, plus(address.clone(), start.wrapping_neg()), Expr::Const(length as Word))
 }
 
 fn bad_pointer(text: impl Into<String>) -> Stop {

@@ -11,7 +11,7 @@ mod pools;
 pub use pools::keep_visible_blocks;
 
 use super::Setting;
-use super::analysis::{Fact, Findings, Manner, Reading, Twins, Value, Words};
+use super::analysis::{Fact, Findings, Manner, Reading, Value, Words};
 use crate::program::halt::Halt;
 use crate::program::{Command, Expr, FaultKind, IntType, Label, Position, RegId, StateId, Stop, Word};
 use crate::read::c::draft::{Access, Direction, Draft, Edge, Pen, Step};
@@ -51,10 +51,6 @@ struct Expander<'a> {
     here: StateId,
     position: Position,
     vouched: Vouched,
-    /// Those that the current step may compare.
-    twins: Vec<Twins>,
-    /// By two threads: whether the later is the heir of the earlier.
-    guesses: BTreeMap<[ObjectId; 2], RegId>,
 }
 
 #[derive(Default)]
@@ -85,8 +81,6 @@ pub fn threads(findings: &mut Findings, setting: Setting<'_>) -> Result<Vec<Expa
             here,
             position,
             vouched: Vouched::default(),
-            twins: Vec::new(),
-            guesses: BTreeMap::new(),
         }
         .all(&mut edges)
     };
@@ -96,7 +90,7 @@ pub fn threads(findings: &mut Findings, setting: Setting<'_>) -> Result<Vec<Expa
 impl Expander<'_> {
     fn all(mut self, edges: &mut [Edge]) -> Result<Expanded, Halt> {
         let facts = &self.findings.threads[self.out.thread].facts;
-        self.guess_heirs(edges, facts);
+        self.refuse_twins(edges, facts);
         let (mut entries, mut vouched) =
             (vec![0; self.out.draft.nodes.len()], vec![Vouched::default(); self.out.draft.nodes.len()]);
         entries[0] = 1;
@@ -107,7 +101,6 @@ impl Expander<'_> {
             self.setting.stop.poll()?;
             let Some(fact) = fact else { continue };
             (self.here, self.position) = (edge.from, edge.position);
-            self.twins = fact.twins.iter().copied().collect();
             if let Step::Plain(command) = &edge.step {
                 if let Some(command) = self.plain(command, fact) {
                     self.out.draft.edges.push(Edge { step: Step::Plain(command), ..edge.clone() });
@@ -206,9 +199,7 @@ impl Expander<'_> {
 
     fn folded(&self, expr: &Expr) -> Expr {
         let readings = &self.findings.threads[self.out.thread].readings;
-        // First, or the twins would be folded apart.
-        let with_heirs = (!self.twins.is_empty()).then(|| self.with_heirs(expr));
-        with_heirs.as_ref().unwrap_or(expr).substitute(&|reg| match readings.get(reg.index()) {
+        expr.substitute(&|reg| match readings.get(reg.index()) {
             Some(&Reading::Always(word)) => Some(Expr::Const(word)),
             _ => None,
         })
@@ -312,7 +303,7 @@ impl Expander<'_> {
             _ => self.named(guards::plus(guards::region(pointer), word)),
         };
         self.put(
-            Access { address, ty: IntType::WORD, direction, is_packed: false },
+            Access { address, ty: IntType::WORD, direction, is_packed: false, is_locked: false },
             Move { places, value: Value::number(Words::ALL) },
             label,
         );
