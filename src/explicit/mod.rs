@@ -9,6 +9,7 @@ mod attack;
 mod buffers;
 mod finals;
 mod frontier;
+mod glance;
 mod graph;
 mod hang;
 mod intern;

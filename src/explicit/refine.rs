@@ -5,7 +5,7 @@ use super::graph::Graph;
 use super::reach::{Quest, Reach, Searched};
 use super::reduce::delays::Delays;
 use super::space::Space;
-use super::{Failure, attack};
+use super::{Failure, attack, glance};
 use crate::program::semantics::{self, MemoryModel, Trace};
 use crate::program::{Program, Purpose};
 use crate::result::Proof;
@@ -34,7 +34,15 @@ pub fn search(space: &mut Space, model: MemoryModel, quest: &mut Quest) -> Resul
             Ok(Searched::Complete) if !is_tso => return Ok(Err(Proof::AllStates)),
             Ok(Searched::Complete) if delays.is_empty() => return Ok(Err(Proof::Robust)),
             Ok(Searched::Complete) => return Ok(Err(Proof::Summarised(exact))),
-            Ok(Searched::Racy(more)) => delays.add(more),
+            Ok(Searched::Racy(more)) => {
+                if std::mem::take(&mut reductions.glance)
+                    && matches!(quest, Quest::Goal)
+                    && let Some(trace) = glance::search(space)?
+                {
+                    return Ok(Ok(trace));
+                }
+                delays.add(more);
+            }
             Ok(Searched::Reduced) => reductions.persistent = false,
             Ok(Searched::Swapped) => reductions.symmetry = None,
             Ok(Searched::Target(trace)) if reaches_goal(program, &trace) => return Ok(Ok(trace)),

@@ -16,16 +16,24 @@ use std::sync::Arc;
 
 const STATES: usize = 6_000;
 
-const NONE: Reductions =
-    Reductions { idle: false, persistent: false, delays: false, dead: false, counters: false, symmetry: None };
-const CHOICES: [Reductions; 7] = [
+const NONE: Reductions = Reductions {
+    idle: false,
+    persistent: false,
+    delays: false,
+    dead: false,
+    counters: false,
+    glance: false,
+    symmetry: None,
+};
+const CHOICES: [Reductions; 8] = [
     Reductions { idle: true, ..NONE },
     Reductions { persistent: true, ..NONE },
     Reductions { delays: true, ..NONE },
     Reductions { dead: true, ..NONE },
     Reductions { counters: true, ..NONE },
     Reductions { symmetry: Some(12), ..NONE },
-    Reductions { symmetry: Some(12), ..Reductions::ALL },
+    Reductions { glance: true, delays: true, ..NONE },
+    Reductions { symmetry: Some(12), glance: false, ..Reductions::ALL },
 ];
 
 /// One question about a crowd, and the reference's answer.

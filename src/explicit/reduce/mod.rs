@@ -17,11 +17,20 @@ pub struct Reductions {
     pub delays: bool,
     pub dead: bool,
     pub counters: bool,
+    /// No reduction, but a search of its own that comes first, and would hide a fault in them.
+    pub glance: bool,
     /// The states at which symmetry is first looked for. It is learnt from what has been searched.
     pub symmetry: Option<usize>,
 }
 
 impl Reductions {
-    pub const ALL: Reductions =
-        Reductions { idle: true, persistent: true, delays: true, dead: true, counters: true, symmetry: Some(1024) };
+    pub const ALL: Reductions = Reductions {
+        idle: true,
+        persistent: true,
+        delays: true,
+        dead: true,
+        counters: true,
+        glance: true,
+        symmetry: Some(1024),
+    };
 }
