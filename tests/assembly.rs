@@ -229,6 +229,7 @@ fn what_cannot_be_modelled_is_refused_by_name_where_it_is_reached() {
         (r#""movq %1,%0" : "=m"(w[0]) : "x"(l)"#, "only general registers"),
         (r#""lock; addl $1,(%%rsp)" :"#, "stack pointer"),
         (r#""lock; movl $1,%0" : "=m"(g)"#, "`LOCK` needs"),
+        (r#"".pushsection .text; mfence; .popsection""#, "a section of code"),
         (r#""jmp elsewhere""#, "`elsewhere` is not in this statement"),
         (r#""jmp 1f; .section .text.cold; 1: ud2; .previous; 1:""#, "is not in this statement"),
         (r#"".byte 0x0f,0x01,0xd5""#, "not decoded"),

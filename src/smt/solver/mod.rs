@@ -73,7 +73,7 @@ pub struct Allowance<'a> {
 }
 
 /// Makes that of this thread, unless it has one.
-pub fn make_context() {
+fn make_context() {
     static GLOBAL: std::sync::Once = std::sync::Once::new();
     GLOBAL.call_once(|| {
         z3::set_global_param("model.compact", "false");
