@@ -1,5 +1,6 @@
 """Run a checker once, and read its verdict, time and peak memory. Shared by `compare` and `benchmark`."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -32,6 +33,9 @@ class Run:
 
 def measure(command: Sequence[str], timeout: float) -> Run:
     """Wall-clock time and peak memory of a whole process, start-up included."""
+    # Linux starts a child's peak at that of its parent, so this resets ours to what we hold now.
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
         child = subprocess.Popen(
