@@ -101,8 +101,8 @@ impl Reader<'_> {
             let (name, rest) = word(text);
             text = rest;
             match name.to_ascii_lowercase().as_str() {
-                ".pushsection" | ".section" if rest.trim_start().trim_start_matches('"').starts_with(".text") => {
-                    return Err("it enters a section of code, which may be the function's own".to_owned());
+                ".pushsection" | ".section" if word(rest.trim_start_matches('"')).0 == ".text" => {
+                    return Err("it enters `.text`, a section of code that may be the function's own".to_owned());
                 }
                 ".pushsection" | ".section" => {
                     self.elsewhere += 1;
