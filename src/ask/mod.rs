@@ -124,9 +124,9 @@ fn goal_answer(job: &Job, decision: Decision) -> Result<Answer, Halt> {
         Decision::Found(found) => Answer::Reached(to_goal(job, found, model)?),
         Decision::Proved(proof) => Answer::Proved(proof),
         Decision::Bounded(decide::Bounded { hits, beyond, unproved }) => {
-            let needed = beyond.map(|found| *found).map(|found| {
-                let Execution { program, trace, .. } = to_goal(job, found.clone(), model)?;
-                Ok::<_, Halt>(Found { program, trace, ..found }.with_bound_needed(nesting).bound)
+            let needed = beyond.map(|found| {
+                let Execution { program, trace, .. } = to_goal(job, Found::clone(&found), model)?;
+                Ok::<_, Halt>(Found { program, trace, ..*found }.with_bound_needed(nesting).bound)
             });
             Answer::Bounded { hits, try_bound: needed.transpose()?, unproved }
         }

@@ -40,8 +40,8 @@ pub fn decode(name: String, path: Option<PathBuf>, bytes: &[u8], limits: &Limits
     match wide.map_or_else(|| decode_narrow(bytes), |encoding| encoding.decode(bytes)) {
         Ok(decoded) => {
             let content = tidy(&decoded);
-            let verbatim = plain_lines(&if wide.is_some() { decoded } else { stray::keep(bytes) });
-            let verbatim = Some(verbatim).filter(|verbatim| *verbatim != content);
+            let written = || plain_lines(&if wide.is_some() { decoded } else { stray::keep(bytes) });
+            let verbatim = (bytes != content.as_bytes()).then(written).filter(|verbatim| *verbatim != content);
             Ok(Text { name, path, content: content.into(), verbatim })
         }
         Err(Undecodable { before, cause }) => {

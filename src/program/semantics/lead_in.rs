@@ -21,6 +21,9 @@ impl<'p> LeadIn<'p> {
 
     /// The state in which the listed steps of the trace begin.
     pub fn after(program: &'p Program, trace: &Trace) -> Result<Machine, &'static str> {
+        if trace.lead_in == 0 {
+            return Machine::new(program, &trace.initial);
+        }
         let mut lead_in = LeadIn::new(program, trace)?;
         let is_whole = lead_in.by_ref().take(trace.lead_in).count() == trace.lead_in;
         if is_whole { Ok(lead_in.machine) } else { Err("the first thread stops within the lead-in") }

@@ -72,23 +72,17 @@ pub struct Allowance<'a> {
     pub work: Option<u32>,
 }
 
-/// Makes that of this thread, unless it has one.
-fn make_context() {
-    static GLOBAL: std::sync::Once = std::sync::Once::new();
-    GLOBAL.call_once(|| {
-        z3::set_global_param("model.compact", "false");
-        // Every solver builds the default tactic, which is never run here. That of Z3's own
-        // choosing takes longer to build than a small query takes to answer.
-        z3::set_global_param("tactic.default_tactic", "smt");
-    });
-    pages::prepare_for_context();
-    Context::thread_local();
-}
-
 impl Solver {
     /// `clocks` is an estimate, which only chooses the theory solver.
     pub fn new(clocks: usize) -> Solver {
-        make_context();
+        static GLOBAL: std::sync::Once = std::sync::Once::new();
+        GLOBAL.call_once(|| {
+            z3::set_global_param("model.compact", "false");
+            // Every solver builds the default tactic, which is never run here. That of Z3's own
+            // choosing takes longer to build than a small query takes to answer.
+            z3::set_global_param("tactic.default_tactic", "smt");
+        });
+        pages::prepare_for_context();
         let mut params = Params::new();
         params.set_bool("smt.auto_config", false);
         params.set_u32("smt.relevancy", 0);

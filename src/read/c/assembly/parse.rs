@@ -109,17 +109,12 @@ impl Reader<'_> {
                     break;
                 }
                 ".popsection" | ".previous" if self.elsewhere > 0 => self.elsewhere -= 1,
-                _ if self.elsewhere > 0 && !name.is_empty() && rest.starts_with(':') => {
-                    // A jump to it finds no label, and not a later one of that number.
-                    self.numeric.entry(name.to_owned()).and_modify(|count| *count += 1).or_insert(1);
+                _ if !name.is_empty() && rest.starts_with(':') => {
+                    self.define(name)?;
                     text = &rest[1..];
                 }
                 _ if self.elsewhere > 0 => break,
                 "" => return Err(format!("expected an instruction, found `{}`", rest.trim_end())),
-                _ if rest.starts_with(':') => {
-                    self.define(name)?;
-                    text = &rest[1..];
-                }
                 "lock" => self.lock = true,
                 "rep" | "repe" | "repz" => self.repeat = true,
                 // Hints to elide a lock, which leave its meaning as it is.
@@ -138,6 +133,10 @@ impl Reader<'_> {
         if is_numeric(name) {
             unique = self.target(&format!("{name}f"));
             *self.numeric.entry(name.to_owned()).or_default() += 1;
+        }
+        // It is counted all the same, so that a jump to it finds no label, and not a later one of that number.
+        if self.elsewhere > 0 {
+            return Ok(());
         }
         match self.listing.labels.insert(unique, self.listing.instructions.len()) {
             Some(_) => Err(format!("two labels are called `{name}`")),
